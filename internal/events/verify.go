@@ -1,0 +1,37 @@
+// Package events holds the checks and edits of an event that several NIPs need.
+package events
+
+import (
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/keys"
+	"github.com/nostracl/nostracl/internal/refusal"
+)
+
+// What Verify returns.
+var (
+	ErrBadID        = refusal.New("invalid", "the id is not the hash of the event")
+	ErrBadSignature = refusal.New("invalid", "the signature does not match")
+
+	errKeyForm       = refusal.Refine(ErrBadSignature, "the pubkey is not 64 lowercase hex digits")
+	errSignatureForm = refusal.Refine(ErrBadSignature, "the signature is not 128 lowercase hex digits")
+)
+
+// Verify checks the id and signature of evt. CheckSignature alone ignores the
+// id, takes upper-case hex, and with libsecp256k1 panics on a long key.
+func Verify(evt *nostr.Event) error {
+	switch {
+	case evt == nil:
+		return ErrBadID
+	case !keys.IsHex(evt.PubKey):
+		return errKeyForm
+	case !keys.IsSignatureHex(evt.Sig):
+		return errSignatureForm
+	case !evt.CheckID():
+		return ErrBadID
+	}
+	if ok, err := evt.CheckSignature(); !ok || err != nil {
+		return ErrBadSignature
+	}
+	return nil
+}
