@@ -1,0 +1,24 @@
+// Package nip70 implements protected events: those with a ["-"] tag, which a
+// relay takes only from their author.
+//
+// # Relays
+//
+// Call [CheckPublish] on every event, once you have verified it, with the keys
+// that the connection has authenticated. Its error is the reason to send in OK.
+// A relay with no authentication passes no keys, and so refuses every protected
+// event, as NIP-70 demands.
+//
+// # Clients
+//
+// Call [Protect] before you sign. The relay will answer "auth-required:" until
+// you authenticate as the author, which the Client of package nip42 does. Make
+// reposts with [Repost], which knows when the original must be left out.
+//
+// # What protection is not
+//
+// The tag asks relays not to accept copies. It hides nothing, and binds no relay
+// that ignores it. To choose who may read an event, see package nip76.
+//
+// Any tag whose first element is "-" protects. Implementations disagree about
+// ["-", "x"], and this reading spreads nothing that its author meant to keep.
+package nip70

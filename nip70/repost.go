@@ -1,0 +1,45 @@
+package nip70
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/events"
+	"github.com/nostracl/nostracl/internal/repost"
+)
+
+// Repost returns an unsigned NIP-18 repost of original, which can be fetched
+// from relayURL: kind 6 for a text note, and kind 16 for anything else.
+//
+// The content is left empty if original is protected, has an rp or prp tag, or
+// embeds such an event, so neither [CheckPublish] nor its twin in package nip76
+// refuses the repost. Its tags still reveal that original exists, and who wrote it.
+func Repost(original *nostr.Event, relayURL string, now time.Time) nostr.Event {
+	evt := nostr.Event{Kind: nostr.KindGenericRepost, CreatedAt: nostr.Timestamp(now.Unix())}
+	if original == nil {
+		return evt
+	}
+
+	evt.Tags = nostr.Tags{{"e", original.ID, relayURL}, {"p", original.PubKey}}
+	if original.Kind == nostr.KindTextNote {
+		evt.Kind = nostr.KindRepost
+	} else {
+		evt.Tags = append(evt.Tags, nostr.Tag{"k", strconv.Itoa(original.Kind)})
+	}
+	if nostr.IsReplaceableKind(original.Kind) || nostr.IsAddressableKind(original.Kind) {
+		evt.Tags = append(evt.Tags, nostr.Tag{"a", events.Address(original).AsTagReference(), relayURL})
+	}
+
+	// Judge the finished repost, as a relay will.
+	evt.Content = original.String()
+	if repost.Scan(&evt, limitsSpread) != repost.Clean {
+		evt.Content = ""
+	}
+	return evt
+}
+
+func limitsSpread(tagName string) bool {
+	return events.IsProtectedTag(tagName) || events.IsRestrictingTag(tagName)
+}

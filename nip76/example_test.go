@@ -1,0 +1,60 @@
+package nip76_test
+
+import (
+	"fmt"
+	"log"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/nip70"
+	"github.com/nostracl/nostracl/nip76"
+)
+
+const (
+	reader   = "ca29c211f1c72d5b6622268ff43d2288ea2b2cb5b9aa196ff9f1704fc914b71b"
+	stranger = "460c25e682fda7832b52d1f22d3d22b3176d972f60dcdc3212ed8c92ef85065c"
+)
+
+func Example() {
+	// The client restricts and protects a note, then signs it.
+	secretKey := nostr.GeneratePrivateKey()
+	note := nostr.Event{Kind: 1, CreatedAt: nostr.Now(), Content: "for one reader"}
+	nip70.Protect(&note)                                  // only I may publish it
+	if err := nip76.Restrict(&note, reader); err != nil { // only we may download it
+		log.Fatal(err)
+	}
+	if err := note.Sign(secretKey); err != nil {
+		log.Fatal(err)
+	}
+
+	// The relay checks it against each connection's keys.
+	fmt.Println(nip76.CheckRead(&note))
+	fmt.Println(nip76.CheckRead(&note, stranger))
+	fmt.Println(nip76.CheckRead(&note, reader))
+	// Output:
+	// auth-required: this event is for its readers only
+	// restricted: this event is for its readers only
+	// <nil>
+}
+
+func ExampleCompile() {
+	note := nostr.Event{Kind: 1, Content: "for a reader who is not listed"}
+	if err := nip76.RestrictHidden(&note, reader); err != nil {
+		log.Fatal(err)
+	}
+
+	policy := nip76.Compile(&note)
+	for _, authed := range [][]string{nil, {stranger}, {stranger, reader}} {
+		fmt.Println(policy.Allows(authed...))
+	}
+	// Output:
+	// false
+	// false
+	// true
+}
+
+func ExampleValidate() {
+	note := nostr.Event{Kind: 1, Tags: nostr.Tags{{"rp", reader}, {"prp", "100:0::"}}}
+	fmt.Println(nip76.Validate(&note))
+	// Output: invalid: prp tag at index 1: the number of rounds must be between 1 and 256
+}

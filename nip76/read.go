@@ -1,0 +1,77 @@
+package nip76
+
+import (
+	"iter"
+	"slices"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/bloom"
+	"github.com/nostracl/nostracl/internal/events"
+	"github.com/nostracl/nostracl/internal/keys"
+	"github.com/nostracl/nostracl/internal/refusal"
+)
+
+var notReader = refusal.NewDenial("this event is for its readers only")
+
+// IsRestricted reports whether evt has an rp or prp tag, even a malformed one.
+// For the event inside a repost, use [HasEmbeddedRestricted].
+func IsRestricted(evt *nostr.Event) bool { return events.HasTag(evt, events.IsRestrictingTag) }
+
+// CheckRead decides whether a connection with the authed keys may download evt,
+// which must be verified already. It may if evt is not restricted, or if one of
+// the keys is the author, is in an rp tag, or matches a prp filter.
+//
+// It reads the tags on every call, and allocates only to decode filters. To
+// check one event many times, use [Compile].
+func CheckRead(evt *nostr.Event, authed ...string) error {
+	if evt == nil {
+		return notReader.For(authed)
+	}
+	if !IsRestricted(evt) || keys.HasAuthor(authed, evt.PubKey) {
+		return nil
+	}
+	if len(authed) > 0 && isReader(evt.Tags, authed) {
+		return nil
+	}
+	return notReader.For(authed)
+}
+
+func isReader(tags nostr.Tags, authed []string) bool {
+	hasFilters := false
+	for _, tag := range tags {
+		switch events.TagName(tag) {
+		case events.ReaderTag:
+			if keys.HasTagged(authed, events.TagValue(tag)) {
+				return true
+			}
+		case events.FilterTag:
+			hasFilters = true
+		}
+	}
+	return hasFilters && matchesAny(new(budget).filters(tags), authed)
+}
+
+func matchesAny(filters []*bloom.Filter, authed []string) bool {
+	for _, f := range filters {
+		if slices.ContainsFunc(authed, f.MightContain) {
+			return true
+		}
+	}
+	return false
+}
+
+// Visible yields the events that [CheckRead] allows, in their order. Count them,
+// or apply a limit, afterwards.
+func Visible(events iter.Seq[*nostr.Event], authed ...string) iter.Seq[*nostr.Event] {
+	return func(yield func(*nostr.Event) bool) {
+		if events == nil {
+			return
+		}
+		for evt := range events {
+			if CheckRead(evt, authed...) == nil && !yield(evt) {
+				return
+			}
+		}
+	}
+}
