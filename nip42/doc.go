@@ -1,0 +1,33 @@
+// Package nip42 implements NIP-42 authentication, for relays and for clients.
+// It tells a relay which keys are on a connection. The other packages take
+// those keys as their authed argument.
+//
+// # Relays
+//
+// Make one [Verifier] with every public URL of the relay, and one [Session] for
+// each connection. Send the session's challenge with [AuthChallenge]. Give each
+// AUTH event to [Session.Authenticate], and answer with [OK] whatever comes of
+// it. A connection may authenticate many keys; [Session.PubKeys] has them all.
+//
+// Check each published event with [VerifyEvent], and never store or broadcast
+// one for which [IsAuthEvent] holds. [RequireAny], [Require] and [PrivateKinds]
+// are ready-made rules.
+//
+// Every check returns nil or a refusal: an error whose text is the reason to
+// send, such as "auth-required: …". Pass it to [OK] or [Closed]. [Refuse] makes
+// refusals of your own.
+//
+// # Clients
+//
+// Tell a [Client] what you send and receive, and it tells you what to sign and
+// what to send again. For a flow of your own, sign what [NewEvent] returns.
+//
+// # Relay URLs
+//
+// An AUTH event names the relay it is for, so that no relay can pass it on to
+// another. Two URLs name the same relay if they differ only in the case of the
+// scheme or host, a default port, trailing or doubled slashes, the query or the
+// fragment. http and https stand for ws and wss, and no scheme for wss. Another
+// host, port or path is another relay, as is ws in place of wss. A URL with user
+// info, or of more than 2,048 bytes, matches nothing.
+package nip42

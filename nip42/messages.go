@@ -1,0 +1,24 @@
+package nip42
+
+import (
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/wire"
+)
+
+// AuthChallenge returns the AUTH message in which a relay sends its challenge.
+func AuthChallenge(challenge string) []byte { return wire.Build("AUTH", wire.Quote(challenge)) }
+
+// AuthAnswer returns the AUTH message in which a client sends its signed event.
+func AuthAnswer(evt nostr.Event) []byte { return wire.Build("AUTH", []byte(evt.String())) }
+
+// OK returns the message that answers an EVENT or an AUTH: accepted if err is
+// nil, and otherwise refused with its [Reason]. Unlike go-nostr's OKEnvelope, it
+// is valid JSON whatever the id holds.
+func OK(eventID string, err error) []byte { return wire.OK(eventID, err == nil, Reason(err)) }
+
+// Closed returns the message that ends a REQ or refuses a COUNT, with the
+// [Reason] of err. It is valid JSON whatever the id holds.
+func Closed(subscriptionID string, err error) []byte {
+	return wire.Build("CLOSED", wire.Quote(subscriptionID), wire.Quote(Reason(err)))
+}

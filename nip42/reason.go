@@ -1,0 +1,67 @@
+package nip42
+
+import (
+	"strings"
+
+	"github.com/nostracl/nostracl/internal/refusal"
+)
+
+// A Prefix is the machine-readable word before the colon in the reason of an OK
+// or a CLOSED.
+type Prefix string
+
+// The prefixes of NIP-42 and NIP-01. Relays may use others.
+const (
+	PrefixAuthRequired Prefix = "auth-required"
+	PrefixRestricted   Prefix = "restricted"
+	PrefixBlocked      Prefix = "blocked"
+	PrefixDuplicate    Prefix = "duplicate"
+	PrefixError        Prefix = "error"
+	PrefixInvalid      Prefix = "invalid"
+	PrefixMute         Prefix = "mute"
+	PrefixPoW          Prefix = "pow"
+	PrefixRateLimited  Prefix = "rate-limited"
+)
+
+const maxPrefixLen = 32
+
+// PrefixOf returns the prefix of a reason that a relay sent, or "" if it has none.
+func PrefixOf(reason string) Prefix {
+	word, _, found := strings.Cut(reason, ":")
+	if !found || !Prefix(word).valid() {
+		return ""
+	}
+	return Prefix(word)
+}
+
+func (p Prefix) valid() bool {
+	return p != "" && len(p) <= maxPrefixLen &&
+		strings.Trim(string(p), "abcdefghijklmnopqrstuvwxyz0123456789-") == ""
+}
+
+// Refuse returns a refusal of your own, which reads "prefix: text" and is sent
+// as it is. With [PrefixAuthRequired] or [PrefixRestricted], it matches
+// [ErrAuthRequired] or [ErrRestricted]. A prefix that is not 1 to 32 lowercase
+// letters, digits and hyphens becomes [PrefixError].
+func Refuse(prefix Prefix, text string) error {
+	switch {
+	case prefix == PrefixAuthRequired:
+		return refusal.Refine(ErrAuthRequired, text)
+	case prefix == PrefixRestricted:
+		return refusal.Refine(ErrRestricted, text)
+	case !prefix.valid():
+		prefix = PrefixError
+	}
+	return refusal.New(string(prefix), text)
+}
+
+// Reason returns what [OK] and [Closed] send for err, for a framework that
+// builds those messages itself. That is "" for nil, and the text of a refusal
+// from this module or [Refuse], without whatever wraps it. Any other error
+// becomes a fixed "error: …", so that a database's complaint stays on the relay.
+func Reason(err error) string {
+	if err == nil {
+		return ""
+	}
+	return refusal.Reason(err)
+}

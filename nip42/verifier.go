@@ -1,0 +1,142 @@
+package nip42
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/events"
+	"github.com/nostracl/nostracl/internal/relayurl"
+)
+
+const defaultMaxKeys = 64
+
+// A Verifier checks the AUTH events of one relay. It is safe for concurrent
+// use. The zero Verifier refuses every event.
+type Verifier struct {
+	urls    relayurl.Set
+	window  events.Window
+	maxKeys int
+}
+
+// An Option changes a default of [NewVerifier].
+type Option struct{ apply func(*Verifier) error }
+
+// WithWindow sets how far before or after now an event may be dated, in whole
+// seconds and inclusive. The default is 10 minutes.
+func WithWindow(window time.Duration) Option {
+	return Option{func(v *Verifier) (err error) {
+		v.window, err = events.NewWindow(window)
+		return err
+	}}
+}
+
+// WithMaxKeys sets how many keys one [Session] may hold. The default is 64.
+func WithMaxKeys(count int) Option {
+	return Option{func(v *Verifier) error {
+		if count < 1 {
+			return errors.New("a connection must be allowed at least one key")
+		}
+		v.maxKeys = count
+		return nil
+	}}
+}
+
+// NewVerifier returns a Verifier for the relay that clients reach at relayURLs.
+// List every public name, such as a proxy's and an onion address. Take them from
+// your configuration: a request's Host header is the client's to choose.
+func NewVerifier(relayURLs []string, opts ...Option) (*Verifier, error) {
+	urls, err := relayurl.NewSet(relayURLs)
+	if err != nil {
+		return nil, fmt.Errorf("nip42: %w", err)
+	}
+	v := &Verifier{urls: urls, window: events.DefaultWindow, maxKeys: defaultMaxKeys}
+	for _, opt := range opts {
+		if opt.apply == nil {
+			continue
+		}
+		if err := opt.apply(v); err != nil {
+			return nil, fmt.Errorf("nip42: %w", err)
+		}
+	}
+	return v, nil
+}
+
+// Verify returns the key that evt authenticates, or a refusal. Use it if you keep
+// each connection's challenge and keys yourself; otherwise use a [Session].
+func (v *Verifier) Verify(evt *nostr.Event, challenge string, now time.Time) (pubkey string, err error) {
+	if err := v.checkClaims(evt, challenge, now); err != nil {
+		return "", err
+	}
+	return signer(evt)
+}
+
+// Verify is [Verifier.Verify] for a relay with one URL and the default window.
+// If relayURL is malformed, the error is not a refusal, and no event passes.
+func Verify(evt *nostr.Event, challenge, relayURL string, now time.Time) (pubkey string, err error) {
+	claimed, err := claimedRelay(evt, challenge, events.DefaultWindow, now)
+	if err != nil {
+		return "", err
+	}
+	ours, err := relayurl.ParseTyped(relayURL)
+	if err != nil {
+		return "", fmt.Errorf("nip42: relay URL: %w", err)
+	}
+	if claimed != relayURL && !ours.Matches(claimed) {
+		return "", ErrWrongURL
+	}
+	return signer(evt)
+}
+
+// checkClaims checks everything but the id and signature.
+func (v *Verifier) checkClaims(evt *nostr.Event, challenge string, now time.Time) error {
+	if v == nil {
+		return ErrWrongURL
+	}
+	claimed, err := claimedRelay(evt, challenge, v.window, now)
+	if err == nil && !v.urls.Contains(claimed) {
+		return ErrWrongURL
+	}
+	return err
+}
+
+// claimedRelay checks the kind, challenge and date, and returns the relay's URL
+// as the event gives it.
+func claimedRelay(evt *nostr.Event, challenge string, window events.Window, now time.Time) (string, error) {
+	if evt == nil || evt.Kind != Kind {
+		return "", ErrWrongKind
+	}
+	var relayURL string
+	var relays, challenges int
+	for _, tag := range evt.Tags {
+		switch events.TagName(tag) {
+		case relayTag:
+			relays++
+			relayURL = events.TagValue(tag)
+		case challengeTag:
+			challenges++
+			// The peer was sent the challenge, so timing has nothing to reveal.
+			if len(tag) < 2 || tag[1] != challenge || challenge == "" {
+				return "", ErrWrongChallenge
+			}
+		}
+	}
+	switch {
+	case relays != 1 || challenges != 1:
+		return "", ErrTagCount
+	case window.TooOld(evt.CreatedAt, now):
+		return "", ErrTooOld
+	case window.TooNew(evt.CreatedAt, now):
+		return "", ErrTooNew
+	}
+	return relayURL, nil
+}
+
+func signer(evt *nostr.Event) (string, error) {
+	if err := events.Verify(evt); err != nil {
+		return "", err
+	}
+	return evt.PubKey, nil
+}
