@@ -1,0 +1,40 @@
+package nip68
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/nostracl/nostracl/internal/payload"
+)
+
+// Errors to match with errors.Is. A method that fails leaves its document as it was.
+var (
+	// ErrNotMember means that the key has no wrap in the document.
+	ErrNotMember = errors.New("nip68: the key is not a member")
+	// ErrReadOnly means that the document was not opened by an editor.
+	ErrReadOnly = errors.New("nip68: only an editor can do this")
+	// ErrNeedsFork means that an editor was to be demoted or revoked, which
+	// only [Document.Fork] can bring about.
+	ErrNeedsFork = errors.New("nip68: an editor may have kept the editing key; only a fork takes it away")
+	// ErrNoEditors means that nobody could edit the sealed version. If you
+	// intend that, call [Document.SealFinal].
+	ErrNoEditors = errors.New("nip68: the document has no editors")
+	// ErrBadEvent means that the event is nil, forged, or not of a replaceable kind.
+	ErrBadEvent = errors.New("nip68: the event is not a valid document")
+	// ErrUndecryptable means that the key is listed, but its wrap or the content
+	// is damaged or out of date. An editor can repair a wrap with [Document.Grant].
+	ErrUndecryptable = errors.New("nip68: the document does not decrypt")
+	// ErrTooLarge means that a document is past the limit on members or content.
+	ErrTooLarge = errors.New("nip68: the document is too large")
+	// ErrSigner means that a [Decrypter] failed. Its own error can be unwrapped,
+	// but is left out of the text, since some hold the secret key.
+	ErrSigner = errors.New("nip68: the signer failed")
+)
+
+const maxMembers = 10_000
+
+var (
+	errInvalidContent = errors.New("nip68: the content is not valid UTF-8")
+	errTooManyMembers = fmt.Errorf("%w: more than %d members", ErrTooLarge, maxMembers)
+	errTooMuchContent = fmt.Errorf("%w: more than %d MiB of content", ErrTooLarge, payload.MaxPlaintext>>20)
+)

@@ -1,0 +1,83 @@
+package nip68_test
+
+import (
+	"fmt"
+	"log"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/nip68"
+	"github.com/nostracl/nostracl/nip76"
+)
+
+func newUser() (secretKey, pubkey string) {
+	secretKey = nostr.GeneratePrivateKey()
+	pubkey, _ = nostr.GetPublicKey(secretKey)
+	return secretKey, pubkey
+}
+
+func check(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+func Example() {
+	mySecret, me := newUser()
+	friendSecret, friend := newUser()
+
+	doc, err := nip68.NewEncrypted(30078, "plan")
+	check(err)
+	doc.Content = "first draft"
+	check(doc.Grant(
+		nip68.Member{PubKey: me, Role: nip68.Editor},
+		nip68.Member{PubKey: friend, Role: nip68.Viewer},
+	))
+	first, err := doc.Seal(time.Now()) // signed: publish it
+	check(err)
+
+	theirs, err := nip68.Open(first, friendSecret)
+	check(err)
+	fmt.Println(theirs.Role(), "reads", theirs.Content)
+
+	address, fromRelays := doc.Address(), []*nostr.Event{first}
+	doc, err = nip68.Open(nip68.Newest(address, fromRelays...), mySecret)
+	check(err)
+	doc.Content = "second draft"
+	check(doc.Revoke(friend))
+	doc.Tags, err = nip76.ReplaceReaders(doc.Tags, doc.MemberKeys()...) // only members may download it
+	check(err)
+	second, err := doc.Seal(time.Now())
+	check(err)
+
+	_, err = nip68.Open(second, friendSecret)
+	fmt.Println(err)
+	fmt.Println(nip76.CheckRead(second, friend))
+	// Output:
+	// viewer reads first draft
+	// nip68: the key is not a member
+	// restricted: this event is for its readers only
+}
+
+func ExampleDocument_Fork() {
+	_, me := newUser()
+	rivalSecret, rival := newUser()
+	doc, err := nip68.New(30023, "manifesto")
+	check(err)
+	check(doc.Grant(nip68.Member{PubKey: me, Role: nip68.Editor}, nip68.Member{PubKey: rival, Role: nip68.Editor}))
+
+	fmt.Println(doc.Revoke(rival))
+	fork, err := doc.Fork(rival)
+	check(err)
+	evt, err := fork.Seal(time.Now())
+	check(err)
+
+	_, err = nip68.Open(evt, rivalSecret)
+	fmt.Println(err)
+	fmt.Println("new address:", fork.Address().PublicKey != doc.Address().PublicKey)
+	// Output:
+	// nip68: an editor may have kept the editing key; only a fork takes it away
+	// nip68: the key is not a member
+	// new address: true
+}

@@ -1,0 +1,132 @@
+package nip68
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/keys"
+)
+
+// Grant adds members, promotes viewers, and repairs damaged wraps: all of them,
+// or with an error none. Demoting an editor is [ErrNeedsFork]. Viewers need an
+// encrypted document. An empty Relay keeps the hint that a member has.
+//
+// A new viewer can also read the earlier versions under the present viewing key,
+// unless you call [Document.RotateViewingKey]. A new editor can read all earlier
+// versions, and holds the editing key for good.
+func (d *Document) Grant(members ...Member) error {
+	if d.role != Editor {
+		return ErrReadOnly
+	}
+	grants, err := d.parseGrants(members)
+	if err != nil {
+		return err
+	}
+	if err := d.learnRoles(); err != nil {
+		return err
+	}
+
+	current := d.roles()
+	wraps := slices.Clone(d.wraps)
+	placed := map[string]bool{}
+	for i := range wraps {
+		w := &wraps[i]
+		grant, ok := grants.byKey[w.member()]
+		if !ok {
+			continue
+		}
+		if grant.Role < current[grant.PubKey] {
+			return ErrNeedsFork
+		}
+		placed[grant.PubKey] = true
+		w.setRelay(cmp.Or(grant.Relay, w.relay()))
+		if w.role != grant.Role {
+			w.role, w.pending = grant.Role, true
+		}
+	}
+	for _, pubkey := range grants.order {
+		if !placed[pubkey] {
+			wraps = append(wraps, newWrap(grants.byKey[pubkey]))
+		}
+	}
+
+	err = d.setWraps(wraps, keepViewingKey)
+	if errors.Is(err, errNotOnCurve) {
+		// Checking up front would add a tenth to the cost of every grant.
+		return memberError(members, slices.IndexFunc(members, isOffCurve), errNotOnCurve)
+	}
+	return err
+}
+
+// grantSet holds one grant for each key.
+type grantSet struct {
+	order []string
+	byKey map[string]Member
+}
+
+// parseGrants refuses all that can be refused without a key agreement.
+func (d *Document) parseGrants(members []Member) (grantSet, error) {
+	grants := grantSet{byKey: map[string]Member{}}
+	listed, total := d.roles(), len(d.wraps)
+	for i, m := range members {
+		m, err := d.parseMember(m)
+		if err != nil {
+			return grantSet{}, memberError(members, i, err)
+		}
+		earlier, repeated := grants.byKey[m.PubKey]
+		if m.Role < earlier.Role {
+			return grantSet{}, ErrNeedsFork
+		}
+		if !repeated {
+			grants.order = append(grants.order, m.PubKey)
+			if _, ok := listed[m.PubKey]; !ok {
+				total++
+			}
+		}
+		if total > maxMembers {
+			return grantSet{}, errTooManyMembers
+		}
+		m.Relay = cmp.Or(m.Relay, earlier.Relay)
+		grants.byKey[m.PubKey] = m
+	}
+	return grants, nil
+}
+
+func (d *Document) parseMember(m Member) (_ Member, err error) {
+	m.PubKey, err = keys.ParsePublic(m.PubKey)
+	switch {
+	case err != nil:
+	case m.Role != Viewer && m.Role != Editor:
+		err = errors.New("the role must be Viewer or Editor")
+	case m.Role == Viewer && !d.encrypted:
+		err = errors.New("viewers need an encrypted document; call Encrypt first")
+	case !d.isMemberKey(m.PubKey):
+		err = errors.New("the key is the document's own")
+	case !utf8.ValidString(m.Relay):
+		err = errors.New("the relay is not valid UTF-8")
+	}
+	return m, err
+}
+
+func (d *Document) roles() map[string]Role {
+	roles := make(map[string]Role, len(d.wraps))
+	for _, m := range d.members() {
+		roles[m.PubKey] = m.Role
+	}
+	return roles
+}
+
+func isOffCurve(m Member) bool {
+	pubkey, err := keys.ParsePublic(m.PubKey)
+	return err != nil || !nostr.IsValidPublicKey(pubkey)
+}
+
+// memberError gives a position, since what was passed for a key may be a secret.
+func memberError(members []Member, index int, err error) error {
+	return fmt.Errorf("nip68: member %d of %d: %w", index+1, len(members), err)
+}

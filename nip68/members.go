@@ -1,0 +1,132 @@
+package nip68
+
+import (
+	"slices"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/keys"
+)
+
+// A Role is what a member can do. The zero Role is that of a member whose wrap
+// is damaged or out of date.
+type Role int
+
+// The roles.
+const (
+	Viewer Role = iota + 1 // reads an encrypted document
+	Editor                 // reads, and changes the content and the members
+)
+
+// String returns "viewer", "editor" or "none".
+func (r Role) String() string {
+	switch r {
+	case Viewer:
+		return "viewer"
+	case Editor:
+		return "editor"
+	}
+	return "none"
+}
+
+// A Member is a key with a role in a document.
+type Member struct {
+	// PubKey is lowercase hex. [Document.Grant] also takes an npub or nprofile.
+	PubKey string
+	// Relay is an optional hint of where the member can be found.
+	Relay string
+	Role  Role
+}
+
+// Members returns each member once, with their role. Finding the roles takes the
+// editing key, so a viewer gets [ErrReadOnly]; for the keys alone, use
+// [Document.MemberKeys].
+//
+// Some applications list the document's own key. Its wrap is kept, but is no member.
+func (d *Document) Members() ([]Member, error) {
+	if err := d.learnRoles(); err != nil {
+		return nil, err
+	}
+	return d.members(), nil
+}
+
+// MemberKeys returns the key of each member, as ReplaceReaders in package nip76
+// takes them. It works for any role, and takes no key agreement.
+func (d *Document) MemberKeys() []string {
+	var pubkeys []string
+	for _, m := range d.members() {
+		pubkeys = append(pubkeys, m.PubKey)
+	}
+	return pubkeys
+}
+
+// MemberKeys returns the keys that have a wrap in evt, without verifying or
+// opening it. It leaves out ordinary p tags, and the document's own key.
+func MemberKeys(evt *nostr.Event) []string {
+	if evt == nil {
+		return nil
+	}
+	d := Document{address: nostr.EntityPointer{PublicKey: evt.PubKey}}
+	for _, tag := range evt.Tags {
+		if isWrap(tag) {
+			d.wraps = append(d.wraps, wrap{tag: tag})
+		}
+	}
+	return d.MemberKeys()
+}
+
+// members gives a key that has several wraps the best role known for any of them.
+func (d *Document) members() []Member {
+	var members []Member
+	places := make(map[string]int, len(d.wraps))
+	for _, w := range d.wraps {
+		if place, seen := places[w.member()]; seen {
+			members[place].Role = max(members[place].Role, w.role)
+		} else if d.isMemberKey(w.member()) {
+			places[w.member()] = len(members)
+			members = append(members, Member{PubKey: w.member(), Relay: w.relay(), Role: w.role})
+		}
+	}
+	return members
+}
+
+// isMemberKey is false for the document's own keys. They are nobody's, and a
+// wrap to one of them would hand a new key to whoever had the old.
+func (d *Document) isMemberKey(pubkey string) bool {
+	return keys.IsHex(pubkey) && pubkey != d.address.PublicKey && pubkey != d.viewing.Public()
+}
+
+// learnRoles reads every wrap whose role is not known yet.
+func (d *Document) learnRoles() error {
+	if d.role != Editor {
+		return ErrReadOnly
+	}
+	wraps := slices.Clone(d.wraps)
+	onAllCores(len(wraps), func(i int) {
+		if w := &wraps[i]; !w.known {
+			w.known, w.role = true, d.roleOfKey(w.read(d.editing))
+		}
+	})
+	d.wraps = wraps
+	return nil
+}
+
+func (d *Document) roleOfKey(held string) Role {
+	switch held {
+	case "":
+		return 0
+	case d.editing.Hex():
+		return Editor
+	case d.viewing.Hex():
+		return Viewer
+	}
+	// A secret key and its negation have the same public key, and work alike.
+	switch secret, err := keys.SecretFromHex(held); {
+	case err != nil:
+	case secret.Public() == d.editing.Public():
+		return Editor
+	case secret.Public() == d.viewing.Public():
+		return Viewer
+	}
+	return 0
+}

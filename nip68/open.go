@@ -1,0 +1,185 @@
+package nip68
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/events"
+	"github.com/nostracl/nostracl/internal/keys"
+	"github.com/nostracl/nostracl/internal/opaque"
+	"github.com/nostracl/nostracl/internal/payload"
+)
+
+// maxSignerCalls bounds the prompts that one event can put to a user.
+const maxSignerCalls = 8
+
+var errBadWrap = fmt.Errorf("%w: this member's wrap is damaged or out of date", ErrUndecryptable)
+
+// A Decrypter holds a user's secret key somewhere else. Any nostr.Keyer is one.
+type Decrypter interface {
+	GetPublicKey(ctx context.Context) (string, error)
+	Decrypt(ctx context.Context, base64ciphertext, senderPublicKey string) (plaintext string, err error)
+}
+
+// Open verifies evt and opens it with a member's secret key, given as hex or
+// nsec. If a signer holds the key, use [OpenWith]. To read a public document
+// without being a member, read evt.Content.
+//
+// Anyone can make a document that lists you. Check that its address is the one
+// you expect, as [Newest] does.
+func Open(evt *nostr.Event, secretKey string) (*Document, error) {
+	secret, err := keys.ParseSecret(secretKey)
+	if err != nil {
+		return nil, fmt.Errorf("nip68: %w", err)
+	}
+	d, err := parse(evt)
+	if err != nil {
+		return nil, err
+	}
+	var user channel
+	if err := user.connect(secret, evt.PubKey); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrBadEvent, err)
+	}
+	return d.unlock(secret.Public(), maxMembers, func(wrapped string) (string, error) {
+		held, _ := user.decrypt(wrapped) // with the key at hand, failing means damage
+		return held, nil
+	})
+}
+
+// OpenWith is [Open] through a signer, which decrypts the user's wrap and nothing
+// else: one call for a well-formed event, and never more than 8.
+//
+// A signer does not say whether it failed or the wrap is damaged, so both give
+// [ErrSigner].
+func OpenWith(ctx context.Context, evt *nostr.Event, user Decrypter) (*Document, error) {
+	if user == nil {
+		return nil, errors.New("nip68: the signer is nil")
+	}
+	d, err := parse(evt)
+	if err != nil {
+		return nil, err
+	}
+	typed, err := user.GetPublicKey(ctx)
+	if err != nil {
+		return nil, opaque.WithCause(ErrSigner, err)
+	}
+	pubkey, err := keys.ParsePublic(typed)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrSigner, err)
+	}
+	return d.unlock(pubkey, maxSignerCalls, func(wrapped string) (string, error) {
+		if err := ctx.Err(); err != nil {
+			return "", err
+		}
+		return user.Decrypt(ctx, wrapped, evt.PubKey)
+	})
+}
+
+// parse returns a verified document that is still locked: its Content is the event's.
+func parse(evt *nostr.Event) (*Document, error) {
+	if err := checkEvent(evt); err != nil {
+		return nil, err
+	}
+	d := &Document{
+		Content:   evt.Content,
+		address:   events.Address(evt),
+		encrypted: payload.HasShape(evt.Content),
+		nextDate:  max(evt.CreatedAt, -1) + 1,
+		wraps:     make([]wrap, 0, min(len(evt.Tags), maxMembers)),
+	}
+	for _, tag := range cloneTags(evt.Tags) {
+		if isWrap(tag) {
+			d.wraps = append(d.wraps, wrap{tag: tag})
+			continue
+		}
+		d.Tags = append(d.Tags, tag)
+		if events.TagName(tag) == "d" {
+			d.dValues = append(d.dValues, events.TagValue(tag))
+		}
+	}
+	slices.Sort(d.dValues)
+	return d, nil
+}
+
+// checkEvent must pass before anything is decrypted: a viewer can make valid
+// ciphertext, and only the signature stops them.
+func checkEvent(evt *nostr.Event) error {
+	switch {
+	case evt == nil:
+		return fmt.Errorf("%w: there is no event", ErrBadEvent)
+	case !isDocumentKind(evt.Kind):
+		return fmt.Errorf("%w: %s", ErrBadEvent, kindRule)
+	case len(evt.Content) > payload.MaxLen, len(evt.Content) > payload.MaxPlaintext && !payload.HasShape(evt.Content):
+		return errTooMuchContent
+	case len(evt.Tags) > maxMembers && countWraps(evt.Tags) > maxMembers:
+		return errTooManyMembers
+	}
+	if err := events.Verify(evt); err != nil {
+		return fmt.Errorf("%w: %s", ErrBadEvent, strings.TrimPrefix(err.Error(), "invalid: "))
+	}
+	return nil
+}
+
+func countWraps(tags nostr.Tags) (count int) {
+	for _, tag := range tags {
+		if isWrap(tag) {
+			count++
+		}
+	}
+	return count
+}
+
+// unlock tries the user's wraps, of which there is normally one, for the best role.
+func (d *Document) unlock(user string, tries int, unwrap func(wrapped string) (string, error)) (*Document, error) {
+	failure := ErrNotMember
+	var viewingKeys []keys.Secret
+	for i, w := range d.wraps {
+		if w.member() != user || tries == 0 {
+			continue
+		}
+		if errors.Is(failure, ErrNotMember) {
+			failure = errBadWrap
+		}
+		if len(w.payload()) != wrapLen {
+			continue
+		}
+		tries--
+		held, err := unwrap(w.payload())
+		if err != nil {
+			failure = opaque.WithCause(ErrSigner, err)
+			continue
+		}
+		secret, err := keys.SecretFromHex(strings.ToLower(held))
+		if err != nil {
+			continue
+		}
+		if secret.Public() == d.address.PublicKey {
+			d.wraps[i].known, d.wraps[i].role = true, Editor
+			return d.unlockAsEditor(secret)
+		}
+		viewingKeys = append(viewingKeys, secret)
+	}
+	if _, ok := d.decryptWithAny(slices.Values(viewingKeys)); !ok {
+		return nil, failure
+	}
+	d.role = Viewer
+	return d, nil
+}
+
+func (d *Document) unlockAsEditor(editing keys.Secret) (*Document, error) {
+	d.role, d.editing = Editor, editing
+	if !d.encrypted || d.decryptWith(editing) {
+		return d, nil
+	}
+	viewing, ok := d.decryptWithAny(d.otherKeysFromTheEnd)
+	if !ok {
+		return nil, fmt.Errorf("%w: the content is damaged, or no wrap holds its key", ErrUndecryptable)
+	}
+	d.viewing = viewing
+	return d, nil
+}

@@ -1,0 +1,157 @@
+package nip68
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+	"unicode/utf8"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/events"
+)
+
+// Seal returns the next version, signed and ready to publish. It is dated now, or
+// one second after the previous version if that is later, since relays keep only
+// one of two versions with the same date.
+//
+// It refuses what members could not open: a document with no editors, a wrap in
+// Tags, a changed d tag, invalid UTF-8, public content that looks encrypted, and
+// encrypted content that is empty.
+func (d *Document) Seal(now time.Time) (*nostr.Event, error) {
+	if d.role != Editor {
+		return nil, ErrReadOnly
+	}
+	if !d.hasKnownEditor() {
+		if err := d.learnRoles(); err != nil {
+			return nil, err
+		}
+		if !d.hasKnownEditor() {
+			return nil, ErrNoEditors
+		}
+	}
+	return d.seal(now)
+}
+
+// SealFinal is [Document.Seal] for a last version, which hands nobody the editing
+// key. The editors of an encrypted document become its viewers, so that they can
+// still read it. Whoever has kept the editing key, or an earlier version, can
+// still publish another.
+//
+// The Document keeps the key too, so that [Document.Sign] can authenticate the
+// publishing.
+func (d *Document) SealFinal(now time.Time) (*nostr.Event, error) {
+	if err := d.learnRoles(); err != nil {
+		return nil, err
+	}
+	var viewers []wrap
+	for _, w := range d.wraps {
+		if d.encrypted && w.role != 0 && d.isMemberKey(w.member()) {
+			w.role, w.pending = Viewer, w.role == Editor
+			viewers = append(viewers, w)
+		}
+	}
+	if d.encrypted && len(viewers) == 0 {
+		return nil, errors.New("nip68: the document has no members, so nobody could decrypt it")
+	}
+
+	final := *d
+	if err := final.setWraps(viewers, keepViewingKey); err != nil {
+		return nil, err
+	}
+	evt, err := final.seal(now)
+	if err == nil {
+		*d = final
+	}
+	return evt, err
+}
+
+// Sign signs evt with the document's key: an AUTH event, so that a relay takes a
+// protected version, or a deletion request. It refuses the document's own kind,
+// which would replace it; use [Document.Seal] for that.
+func (d *Document) Sign(evt *nostr.Event) error {
+	switch {
+	case d.role != Editor:
+		return ErrReadOnly
+	case evt == nil:
+		return errors.New("nip68: the event is nil")
+	case evt.Kind == d.address.Kind:
+		return errors.New("nip68: an event of the document's own kind could replace it; use Seal")
+	case !utf8.ValidString(evt.Content):
+		return errInvalidContent
+	}
+	return d.sign(evt)
+}
+
+func (d *Document) hasKnownEditor() bool {
+	return slices.ContainsFunc(d.wraps, func(w wrap) bool { return w.role == Editor && d.isMemberKey(w.member()) })
+}
+
+func (d *Document) seal(now time.Time) (*nostr.Event, error) {
+	if d.nextDate < 0 {
+		return nil, errors.New("nip68: the previous version has the last possible date; only a fork can follow it")
+	}
+	tags, err := d.sealTags()
+	if err != nil {
+		return nil, err
+	}
+	content, err := d.sealContent()
+	if err != nil {
+		return nil, err
+	}
+	date := max(nostr.Timestamp(now.Unix()), d.nextDate)
+	evt := &nostr.Event{Kind: d.address.Kind, CreatedAt: date, Tags: tags, Content: content}
+	if err := d.sign(evt); err != nil {
+		return nil, err
+	}
+	d.nextDate = date + 1
+	return evt, nil
+}
+
+var errChangedIdentifier = errors.New("nip68: the d tag is part of the document's address, and cannot change")
+
+func (d *Document) sealTags() (nostr.Tags, error) {
+	hasD := false
+	for i, tag := range d.Tags {
+		if isWrap(tag) {
+			return nil, fmt.Errorf("nip68: Tags[%d] is a p tag that carries a key; use Grant", i)
+		}
+		if events.TagName(tag) == "d" {
+			hasD = true
+			if _, found := slices.BinarySearch(d.dValues, events.TagValue(tag)); !found {
+				return nil, errChangedIdentifier
+			}
+		}
+	}
+
+	tags := make(nostr.Tags, 0, 1+len(d.Tags)+len(d.wraps))
+	if nostr.IsAddressableKind(d.address.Kind) {
+		if !hasD {
+			tags = append(tags, nostr.Tag{"d", d.address.Identifier})
+		} else if d.Tags.GetD() != d.address.Identifier {
+			return nil, errChangedIdentifier
+		}
+	}
+	tags = append(tags, d.Tags...)
+	for _, w := range d.wraps {
+		tags = append(tags, w.tag)
+	}
+	return cloneTags(tags), nil
+}
+
+// sign checks the tags, because go-nostr signs invalid UTF-8, which JSON then
+// alters on the wire.
+func (d *Document) sign(evt *nostr.Event) error {
+	for _, tag := range evt.Tags {
+		if slices.ContainsFunc(tag, func(s string) bool { return !utf8.ValidString(s) }) {
+			return errors.New("nip68: a tag is not valid UTF-8")
+		}
+	}
+	signed := *evt
+	if err := signed.Sign(d.editing.Hex()); err != nil {
+		return errors.New("nip68: signing failed") // go-nostr's error may quote the key
+	}
+	*evt = signed
+	return nil
+}

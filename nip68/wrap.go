@@ -1,0 +1,97 @@
+package nip68
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/nbd-wtf/go-nostr/nip44"
+
+	"github.com/nostracl/nostracl/internal/keys"
+	"github.com/nostracl/nostracl/internal/opaque"
+	"github.com/nostracl/nostracl/internal/payload"
+)
+
+// wrapLen is the length of every payload that holds a key in hex.
+const wrapLen = 176
+
+var errNotOnCurve = errors.New("the public key is not on the curve")
+
+// A wrap is a p tag that carries a secret key, and what an editor knows of it.
+type wrap struct {
+	tag     nostr.Tag // "p", member, relay, payload; never changed in place
+	known   bool      // role has been found out, which takes a key agreement
+	role    Role      // zero if the wrap is damaged, or holds an old key
+	pending bool      // the payload for role is yet to be written
+	channel channel
+}
+
+func isWrap(tag nostr.Tag) bool {
+	return len(tag) >= 4 && tag[0] == "p" && payload.HasShape(tag[3])
+}
+
+func newWrap(m Member) wrap {
+	return wrap{tag: nostr.Tag{"p", m.PubKey, m.Relay, ""}, known: true, role: m.Role, pending: true}
+}
+
+func (w wrap) member() string  { return w.tag[1] }
+func (w wrap) relay() string   { return w.tag[2] }
+func (w wrap) payload() string { return w.tag[3] }
+
+func (w *wrap) setRelay(relay string) {
+	w.tag = slices.Clone(w.tag)
+	w.tag[2] = relay
+}
+
+// read returns what the wrap holds, or "" if it is damaged.
+func (w *wrap) read(editing keys.Secret) string {
+	if len(w.payload()) != wrapLen || w.channel.connect(editing, w.member()) != nil {
+		return ""
+	}
+	held, _ := w.channel.decrypt(w.payload())
+	return strings.ToLower(held)
+}
+
+// write puts secret in the wrap.
+func (w *wrap) write(editing, secret keys.Secret) error {
+	if err := w.channel.connect(editing, w.member()); err != nil {
+		return err
+	}
+	encrypted, err := w.channel.encrypt(secret.Hex())
+	if err != nil {
+		return err
+	}
+	w.tag = slices.Clone(w.tag)
+	w.tag[3], w.pending = encrypted, false
+	return nil
+}
+
+// A channel is the NIP-44 conversation key between two keys, agreed at most once.
+type channel struct {
+	connected bool
+	key       opaque.Value[[32]byte]
+}
+
+func (c *channel) connect(ours keys.Secret, theirs string) error {
+	if c.connected {
+		return nil
+	}
+	if !keys.IsHex(theirs) {
+		return errNotOnCurve
+	}
+	key, err := nip44.GenerateConversationKey(theirs, ours.Hex())
+	if err != nil {
+		return errNotOnCurve // go-nostr's error quotes keys
+	}
+	*c = channel{connected: true, key: opaque.Hide(key)}
+	return nil
+}
+
+func (c *channel) encrypt(plaintext string) (string, error) {
+	return payload.Encrypt(plaintext, c.key.Reveal())
+}
+
+func (c *channel) decrypt(encrypted string) (string, error) {
+	return payload.Decrypt(encrypted, c.key.Reveal())
+}
