@@ -41,14 +41,14 @@ func verify(v *nip41.Verifier, evt *nostr.Event, now time.Time) error {
 
 func TestCanonicalURL(t *testing.T) {
 	for typed, want := range map[string]string{
-		"wss://relay.example":              relayURL,
-		" HTTPS://Relay.Example:443?a=b#c": relayURL,
-		"relay.example":                    relayURL,
-		"ws://relay.example:80/a?b":        "ws://relay.example/a",
-		"ws://relay.example:443/A/":        "ws://relay.example:443/A/",
-		"wss://[::1]:80":                   "wss://[::1]:80/",
+		"wss://relay.example":             relayURL,
+		"HTTPS://Relay.Example:443?a=b#c": relayURL,
+		"relay.example":                   relayURL,
+		"ws://relay.example:80/a?b":       "ws://relay.example/a",
+		"ws://relay.example:443/A/":       "ws://relay.example:443/A/",
+		"wss://[::1]:80":                  "wss://[::1]:80/",
 	} {
-		assert.Equal(t, want, kit.Must(nip41.CanonicalURL(typed)))
+		assert.Equal(t, want, kit.Must(nip41.CanonicalURL(" "+typed+"\n")))
 		assert.Equal(t, nostr.Event{Kind: 22241, CreatedAt: 1_800_000_000, Tags: nostr.Tags{}, Content: want},
 			kit.Must(nip41.NewEvent(typed, kit.Now)))
 	}

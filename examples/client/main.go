@@ -1,0 +1,94 @@
+// Client publishes a protected or restricted note to a relay, or reads from one.
+// It answers "auth-required:" through a nip42.Client, in
+// examples/internal/client/conn.go. Run with -h for the flags.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/examples/internal/client"
+	"github.com/nostracl/nostracl/nip70"
+	"github.com/nostracl/nostracl/nip76"
+)
+
+func main() {
+	err := run(os.Args[1:], os.Getenv(keyVariable), os.Stdout, os.Stderr)
+	if err != nil && !errors.Is(err, flag.ErrHelp) {
+		fmt.Fprintln(os.Stderr, "client:", err)
+		os.Exit(1)
+	}
+}
+
+func run(args []string, secretKey string, stdout, stderr io.Writer) error {
+	opts, err := parseOptions(args, stderr)
+	if err != nil {
+		return err
+	}
+	var signers []client.Signer
+	if secretKey != "" {
+		signer, err := client.NewSigner(secretKey)
+		if err != nil {
+			return fmt.Errorf("%s: %w", keyVariable, err)
+		}
+		signers = append(signers, signer)
+	} else if opts.publish || opts.auth {
+		return fmt.Errorf("set %s to your secret key", keyVariable)
+	}
+
+	ctx, cancel := context.WithTimeout(context.Background(), opts.timeout)
+	defer cancel()
+	conn, err := client.Dial(ctx, opts.relay, signers...)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	if opts.auth {
+		if err := conn.Authenticate(ctx); err != nil {
+			return err
+		}
+	}
+	if opts.publish {
+		return publish(ctx, conn, opts, signers[0], stdout)
+	}
+
+	events, err := conn.Query(ctx, opts.filter)
+	for _, evt := range events {
+		fmt.Fprintln(stdout, evt)
+	}
+	if err == nil && len(signers) > 0 && !opts.auth {
+		fmt.Fprintln(stderr, "client: without -auth, the relay may leave out restricted notes")
+	}
+	return err
+}
+
+func publish(ctx context.Context, conn *client.Conn, opts options, signer client.Signer, stdout io.Writer) error {
+	note := nostr.Event{Kind: nostr.KindTextNote, CreatedAt: nostr.Now(), Content: opts.text}
+	if opts.protect {
+		nip70.Protect(&note)
+	}
+	var err error
+	switch {
+	case opts.hidden:
+		err = nip76.RestrictHidden(&note, opts.readers...)
+	case opts.readers != nil:
+		err = nip76.Restrict(&note, opts.readers...)
+	}
+	if err != nil {
+		return err
+	}
+	if err := signer.Sign(&note); err != nil {
+		return err
+	}
+	if err := conn.Publish(ctx, &note); err != nil {
+		return err
+	}
+	fmt.Fprintln(stdout, note.ID)
+	return nil
+}

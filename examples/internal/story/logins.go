@@ -1,0 +1,56 @@
+package story
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/examples/internal/client"
+	"github.com/nostracl/nostracl/nip41"
+	"github.com/nostracl/nostracl/nip70"
+)
+
+// Logins shows NIP-41: a login with no challenge, its replay, a delegated login,
+// and a request that is declined.
+func Logins(s *Stage) {
+	user, device := newPerson(), newPerson()
+	connect := func() *client.Conn { return s.connectTo(s.url + "/?nip41") }
+	logIn := func(conn *client.Conn, login *nostr.Event) string {
+		return outcome(conn.SendAndWait(s.ctx, login.ID, nip41.Accept{Event: *login}.Encode()))
+	}
+	protected := func(content string) *nostr.Event {
+		return user.signed(nostr.Event{Kind: nostr.KindTextNote, Tags: nostr.Tags{nip70.Tag()}, Content: content})
+	}
+	s.heading("Who is on a connection, with no challenge? (nip41)")
+
+	conn, login := connect(), user.signed(must(nip41.NewEvent(s.url, time.Now())))
+	s.expect("A user logs in", logIn(conn, login), accepted)
+	s.expect("The user publishes a protected note", s.publish(conn, protected("one")), accepted)
+	s.expect("An eavesdropper replays the login", logIn(connect(), login), "refused, already-used:")
+
+	delegation := must(nip41.Delegate(user.secret, device.PubKey, time.Now(), time.Now().Add(time.Hour)))
+	delegated := must(nip41.NewEvent(s.url, time.Now()))
+	delegated.Tags = append(delegated.Tags, delegation, nip41.NonceTag())
+	conn = connect()
+	s.expect("The user's device logs in by delegation", logIn(conn, device.signed(delegated)), accepted)
+	s.expect("The device publishes the user's protected note", s.publish(conn, protected("two")), accepted)
+
+	conn, note := connect(), protected("three")
+	check(conn.Send(s.ctx, fmt.Appendf(nil, `["EVENT",%s]`, note)))
+	s.expect("A visitor sends that user's protected note", s.hear(conn), "is asked to log in, publish:")
+	s.expect("The note", s.hear(conn), "refused, auth:")
+	check(conn.Send(s.ctx, nip41.Decline{}.Encode()))
+	s.expect("The visitor declines, and sends it again", s.publish(conn, note), "refused, auth-required:")
+}
+
+func (s *Stage) hear(conn *client.Conn) string {
+	switch msg := must(nip41.Parse(must(conn.Receive(s.ctx)))).(type) {
+	case nip41.Request:
+		return fmt.Sprintf("is asked to log in, %s: %s", msg.Reason, msg.Text)
+	case nip41.RetryEvent:
+		return "refused, auth: " + msg.Text
+	default:
+		return "hears " + string(msg.Encode())
+	}
+}

@@ -1,0 +1,51 @@
+package story
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/nip70"
+	"github.com/nostracl/nostracl/nip76"
+)
+
+// Notes shows who may publish a protected note, and who may read a restricted one.
+func Notes(s *Stage) {
+	author, rpReader, prpReader, stranger := newPerson(), newPerson(), newPerson(), newPerson()
+	authorConn, strangerConn, visitorConn := s.connect(author.Signer), s.connect(stranger.Signer), s.connect()
+
+	draft := nostr.Event{Kind: nostr.KindTextNote, Content: "secret"}
+	nip70.Protect(&draft)
+	check(nip76.Restrict(&draft, rpReader.PubKey))
+	check(nip76.RestrictHidden(&draft, prpReader.PubKey))
+	secret := author.signed(draft)
+	public := author.signed(nostr.Event{Kind: nostr.KindTextNote, Content: "public"})
+	message := author.signed(nostr.Event{Kind: 4, Tags: nostr.Tags{{"p", rpReader.PubKey}}, Content: "message"})
+	safeRepost := nip70.Repost(secret, s.url, time.Now())
+	leakyRepost := nostr.Event{Kind: nostr.KindRepost, Tags: safeRepost.Tags, Content: secret.String()}
+
+	s.heading("Who may publish the author's protected, restricted note? (nip42, nip70)")
+	s.expect("An anonymous visitor sends it", s.publish(visitorConn, secret), "refused, auth-required:")
+	s.expect("A stranger authenticates and sends it", s.publish(strangerConn, secret), "refused, restricted:")
+	s.expect("The author authenticates and sends it", s.publish(authorConn, secret), accepted)
+	s.expect("The stranger embeds it in a repost", s.publish(strangerConn, stranger.signed(leakyRepost)), "refused, blocked:")
+	s.expect("The stranger reposts it without its content", s.publish(strangerConn, stranger.signed(safeRepost)), accepted)
+	s.expect("The visitor passes on the author's public note", s.publish(visitorConn, public), accepted)
+	s.expect("The author sends the rp reader a kind 4 message", s.publish(authorConn, message), accepted)
+
+	s.heading("Who may read? (nip76, bloom)")
+	notes := nostr.Filter{Kinds: []int{nostr.KindTextNote}, Authors: []string{author.PubKey}}
+	everything := nostr.Filter{Authors: []string{author.PubKey}}
+	s.expect("The author asks for the notes", s.read(authorConn, notes), `gets "public", "secret"`)
+	s.expect("The rp reader, named in a tag", s.read(s.logIn(rpReader), notes), `gets "public", "secret"`)
+	s.expect("The prp reader, in a Bloom filter", s.read(s.logIn(prpReader), notes), `gets "public", "secret"`)
+	s.expect("The stranger asks for everything", s.read(strangerConn, everything), `gets "public"`)
+	s.expect("The stranger counts everything", fmt.Sprint("counts ", must(strangerConn.Count(s.ctx, everything))), "counts 1")
+	s.expect("The visitor asks for everything", s.read(visitorConn, everything), `gets "public"`)
+	s.expect("The visitor asks for the note by its id", s.read(visitorConn, nostr.Filter{IDs: []string{secret.ID}}), "refused, auth-required:")
+
+	messages := nostr.Filter{Kinds: []int{4}, Authors: []string{author.PubKey}}
+	s.expect("The visitor asks for kind 4", s.read(visitorConn, messages), "refused, auth-required:")
+	s.expect("The rp reader asks, is refused, and authenticates", s.read(s.connect(rpReader.Signer), messages), `gets "message"`)
+}

@@ -1,0 +1,29 @@
+package story_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/nostracl/nostracl/examples/internal/relay"
+	"github.com/nostracl/nostracl/examples/internal/story"
+	kit "github.com/nostracl/nostracl/internal/testkit"
+)
+
+func TestTheStoryEndsWell(t *testing.T) {
+	var out strings.Builder
+	err := story.Play(&out, relay.Config{NIP41: true}, story.Notes, story.SharedDocument, story.Logins)
+	require.NoError(t, err, out.String())
+	assert.Contains(t, out.String(), "All 39 outcomes")
+}
+
+func TestAWrongOutcomeFailsTheStory(t *testing.T) {
+	closedToAll := relay.Config{Members: []string{kit.Alice.Public}}
+	for _, chapter := range []story.Chapter{story.Notes, story.SharedDocument, story.Logins} {
+		var out strings.Builder
+		require.Error(t, story.Play(&out, closedToAll, chapter))
+		assert.Contains(t, out.String(), "WRONG")
+	}
+}
