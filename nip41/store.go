@@ -3,7 +3,6 @@ package nip41
 import (
 	"cmp"
 	"context"
-	"hash/maphash"
 	"slices"
 	"sync"
 	"time"
@@ -25,86 +24,53 @@ type MemoryStore struct {
 	capacity int
 
 	mu      sync.Mutex
-	live    map[fingerprint]struct{}
-	peak    int     // the most that live has held
+	table   table
+	live    int
 	batches []batch // by rising expiry
-	horizon int64   // ids that expire by this second may have been forgotten
+	horizon int64   // ids that expire by this second are forgotten
 }
 
-// A batch is the ids that expire in one second.
+// A batch counts the ids that expire in one second.
 type batch struct {
 	expires int64
-	ids     []fingerprint
+	count   int
 }
-
-// A fingerprint is 128 bits of keyed hash. A collision could only refuse a login.
-type fingerprint [2]uint64
-
-var seeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
 
 // NewMemoryStore returns a store that holds up to capacity live ids, and takes
 // memory only as they come.
-func NewMemoryStore(capacity int) *MemoryStore {
-	return &MemoryStore{capacity: capacity, live: map[fingerprint]struct{}{}}
-}
+func NewMemoryStore(capacity int) *MemoryStore { return &MemoryStore{capacity: capacity} }
 
 // Claim implements [ReplayStore]. Callers' clocks may arrive out of order: once a
 // later one has made the store forget an id, a claim that might be for that id is
 // not fresh.
 func (s *MemoryStore) Claim(_ context.Context, id string, now, expires time.Time) (fresh bool, err error) {
-	key := fingerprint{maphash.String(seeds[0], id), maphash.String(seeds[1], id)}
-	second := expires.Add(time.Second - 1).Unix() // rounded up
+	claim := entry{id: fingerprintOf(id), expires: expires.Add(time.Second - 1).Unix()} // rounded up
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.forget(now.Unix())
-	if _, used := s.live[key]; used || second <= s.horizon {
+	for len(s.batches) > 0 && s.batches[0].expires <= now.Unix() {
+		s.horizon, s.live, s.batches = s.batches[0].expires, s.live-s.batches[0].count, s.batches[1:]
+	}
+	s.table.fit(s.live, s.horizon)
+	slot := s.table.find(claim.id)
+	if slot.expires > s.horizon || claim.expires <= s.horizon {
 		return false, nil
 	}
-	if len(s.live) >= s.capacity {
+	if s.live >= s.capacity {
 		return false, ErrStoreFull
 	}
-
-	s.live[key] = struct{}{}
-	s.peak = max(s.peak, len(s.live))
-	i, found := slices.BinarySearchFunc(s.batches, second, func(b batch, second int64) int {
-		return cmp.Compare(b.expires, second)
-	})
-	if !found {
-		s.batches = slices.Insert(s.batches, i, batch{expires: second})
-	}
-	s.batches[i].ids = append(s.batches[i].ids, key)
+	s.table.put(slot, claim)
+	s.count(claim.expires)
 	return true, nil
 }
 
-func (s *MemoryStore) forget(now int64) {
-	expired, remaining := 0, len(s.live)
-	for ; expired < len(s.batches) && s.batches[expired].expires <= now; expired++ {
-		s.horizon = s.batches[expired].expires
-		remaining -= len(s.batches[expired].ids)
+func (s *MemoryStore) count(expires int64) {
+	i, found := slices.BinarySearchFunc(s.batches, expires, func(b batch, expires int64) int {
+		return cmp.Compare(b.expires, expires)
+	})
+	if !found {
+		s.batches = slices.Insert(s.batches, i, batch{expires: expires})
 	}
-	if expired == 0 {
-		return
-	}
-	if remaining < s.peak/2 {
-		s.rebuild(s.batches[expired:], remaining)
-		return
-	}
-	for _, b := range s.batches[:expired] {
-		for _, key := range b.ids {
-			delete(s.live, key)
-		}
-	}
-	clear(s.batches[:expired])
-	s.batches = s.batches[expired:]
-}
-
-// rebuild gives back the memory of a burst, which a Go map would keep.
-func (s *MemoryStore) rebuild(batches []batch, size int) {
-	s.batches, s.live, s.peak = append([]batch(nil), batches...), make(map[fingerprint]struct{}, size), size
-	for _, b := range batches {
-		for _, key := range b.ids {
-			s.live[key] = struct{}{}
-		}
-	}
+	s.batches[i].count++
+	s.live++
 }

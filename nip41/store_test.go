@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"runtime"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -47,24 +48,37 @@ func TestNoIDIsFreshTwiceWhateverTheClocksSay(t *testing.T) {
 	})
 }
 
+func TestIDsSurviveTheStoresGrowthAndShrinking(t *testing.T) {
+	store, ids := nip41.NewMemoryStore(20_000), kit.Hashes("id", 20_000)
+	expiry := func(i int) time.Time { return kit.Now.Add(time.Duration(1+i%20) * time.Second) }
+	for i, id := range ids {
+		require.True(t, kit.Must(store.Claim(t.Context(), id, kit.Now, expiry(i))))
+	}
+	// Asking with a late expiry shows what the store holds, whatever its horizon.
+	for i := 19; i < len(ids); i += 20 {
+		require.False(t, kit.Must(store.Claim(t.Context(), ids[i], expiry(i).Add(-1), kit.Now.Add(time.Hour))))
+	}
+	assert.True(t, kit.Must(store.Claim(t.Context(), ids[0], expiry(18), kit.Now.Add(time.Hour))))
+}
+
 // A traffic claims new ids at a steady pace, so that a set number are live.
 type traffic struct {
 	store *nip41.MemoryStore
 	now   time.Time
-	id    []byte
-	count uint64
+	text  string // each 64 characters of it are an id, so that making one costs nothing
+	next  int
 }
 
-func newTraffic() *traffic {
-	return &traffic{store: nip41.NewMemoryStore(2_000_000), now: kit.Now, id: []byte(kit.Hash("id"))}
+// newTraffic has enough ids that each has long expired when it comes round again.
+func newTraffic(maxLive int) *traffic {
+	return &traffic{store: nip41.NewMemoryStore(2 * maxLive), now: kit.Now, text: strings.Join(kit.Hashes("id", maxLive/16), "")}
 }
 
 func (tr *traffic) claim(tb testing.TB, live int) {
 	const lifetime = 600 * time.Second
 	tr.now = tr.now.Add(lifetime / time.Duration(live))
-	tr.count++
-	strconv.AppendUint(tr.id[:0], 1<<60+tr.count, 16)
-	if fresh, err := tr.store.Claim(context.Background(), string(tr.id), tr.now, tr.now.Add(lifetime)); !fresh {
+	tr.next = (tr.next + 1) % (len(tr.text) - 64)
+	if fresh, err := tr.store.Claim(context.Background(), tr.text[tr.next:][:64], tr.now, tr.now.Add(lifetime)); !fresh {
 		tb.Fatal("refused a new id: ", err)
 	}
 }
@@ -77,9 +91,9 @@ func (tr *traffic) run(tb testing.TB, live int) {
 }
 
 func TestMemoryPerLiveID(t *testing.T) {
-	tr, before := newTraffic(), kit.LiveBytes()
-	// Up to a burst, and down again: to just above half of it is the worst case.
-	for _, live := range []int{2000, 15_000, 60_000, 30_500, 2000} {
+	tr := newTraffic(100_000)
+	before := kit.LiveBytes()
+	for _, live := range []int{2000, 10_000, 100_000, 51_000, 2000} { // up to a burst, and down again
 		tr.run(t, live)
 		assert.LessOrEqual(t, (kit.LiveBytes()-before)/int64(live), int64(200), "%d live ids", live)
 	}
@@ -89,7 +103,8 @@ func TestMemoryPerLiveID(t *testing.T) {
 func BenchmarkClaim(b *testing.B) {
 	for _, live := range []int{10_000, 100_000, 1_000_000} {
 		b.Run(fmt.Sprint(live), func(b *testing.B) {
-			tr, before := newTraffic(), kit.LiveBytes()
+			tr := newTraffic(live)
+			before := kit.LiveBytes()
 			tr.run(b, live)
 			for b.Loop() {
 				tr.claim(b, live)
