@@ -136,9 +136,6 @@ func (h *hashInput) fill(key string, salt []byte) (input []byte, ok bool) {
 func (f *Filter) index(input []byte, round int) uint64 {
 	input[len(input)-1] = byte(round)
 	hash := sha256.Sum256(input)
-	var sum uint64
-	for i := range f.weights {
-		sum += uint64(binary.BigEndian.Uint32(hash[4*i:])) * uint64(f.weights[i])
-	}
-	return sum % f.size
+	word := func(i int) uint64 { return uint64(binary.BigEndian.Uint32(hash[4*i:])) * uint64(f.weights[i]) }
+	return (word(0) + word(1) + word(2) + word(3) + word(4) + word(5) + word(6) + word(7)) % f.size
 }

@@ -19,10 +19,11 @@ var (
 var (
 	// ErrWrongKind means that the event is nil, or not of kind 22242.
 	ErrWrongKind = refusal.New("invalid", "an AUTH event must be of kind 22242")
-	// ErrTagCount means that the relay or challenge tag is missing or repeated.
+	// ErrTagCount means that the relay tag is missing, or either tag is repeated.
 	// An event signed for two relays would let one of them log in at the other.
 	ErrTagCount = refusal.New("invalid", "an AUTH event must have one relay tag and one challenge tag")
-	// ErrWrongChallenge means that the challenge is empty, or not the current one.
+	// ErrWrongChallenge means that the challenge is missing, empty, or not the
+	// current one.
 	ErrWrongChallenge = refusal.New("invalid", "the challenge is not this connection's")
 	// ErrWrongURL means that the relay tag names another relay.
 	ErrWrongURL = refusal.New("invalid", "the relay tag does not name this relay")

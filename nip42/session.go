@@ -49,7 +49,10 @@ func (s *Session) Renew() string {
 func (s *Session) Authenticate(evt *nostr.Event, now time.Time) (pubkey string, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err := s.verifier.checkClaims(evt, s.challenge, now); err != nil {
+	if err := checkAnswer(evt, s.challenge); err != nil {
+		return "", err
+	}
+	if err := s.verifier.checkPlaceAndTime(evt, now); err != nil {
 		return "", err
 	}
 	next, err := s.rosterWith(evt.PubKey, time.Time{}, now)

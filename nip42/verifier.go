@@ -67,7 +67,10 @@ func NewVerifier(relayURLs []string, opts ...Option) (*Verifier, error) {
 // Verify returns the key that evt authenticates, or a refusal. Use it if you keep
 // each connection's challenge and keys yourself; otherwise use a [Session].
 func (v *Verifier) Verify(evt *nostr.Event, challenge string, now time.Time) (pubkey string, err error) {
-	if err := v.checkClaims(evt, challenge, now); err != nil {
+	if err := checkAnswer(evt, challenge); err != nil {
+		return "", err
+	}
+	if err := v.checkPlaceAndTime(evt, now); err != nil {
 		return "", err
 	}
 	return signer(evt)
@@ -76,7 +79,10 @@ func (v *Verifier) Verify(evt *nostr.Event, challenge string, now time.Time) (pu
 // Verify is [Verifier.Verify] for a relay with one URL and the default window.
 // If relayURL is malformed, the error is not a refusal, and no event passes.
 func Verify(evt *nostr.Event, challenge, relayURL string, now time.Time) (pubkey string, err error) {
-	claimed, err := claimedRelay(evt, challenge, events.DefaultWindow, now)
+	if err := checkAnswer(evt, challenge); err != nil {
+		return "", err
+	}
+	claimed, err := claimedRelay(evt, events.DefaultWindow, now)
 	if err != nil {
 		return "", err
 	}
@@ -90,24 +96,35 @@ func Verify(evt *nostr.Event, challenge, relayURL string, now time.Time) (pubkey
 	return signer(evt)
 }
 
-// checkClaims checks everything but the id and signature.
-func (v *Verifier) checkClaims(evt *nostr.Event, challenge string, now time.Time) error {
+// checkAnswer checks the kind and the challenge. It is small enough to inline,
+// which makes the commonest refusal the cheapest.
+func checkAnswer(evt *nostr.Event, challenge string) error {
+	if evt == nil || evt.Kind != Kind {
+		return ErrWrongKind
+	}
+	for _, tag := range evt.Tags {
+		// The peer was sent the challenge, so timing has nothing to reveal.
+		if len(tag) >= 2 && tag[0] == challengeTag && tag[1] == challenge && challenge != "" {
+			return nil
+		}
+	}
+	return ErrWrongChallenge
+}
+
+func (v *Verifier) checkPlaceAndTime(evt *nostr.Event, now time.Time) error {
 	if v == nil {
 		return ErrWrongURL
 	}
-	claimed, err := claimedRelay(evt, challenge, v.window, now)
+	claimed, err := claimedRelay(evt, v.window, now)
 	if err == nil && !v.urls.Contains(claimed) {
 		return ErrWrongURL
 	}
 	return err
 }
 
-// claimedRelay checks the kind, challenge and date, and returns the relay's URL
-// as the event gives it.
-func claimedRelay(evt *nostr.Event, challenge string, window events.Window, now time.Time) (string, error) {
-	if evt == nil || evt.Kind != Kind {
-		return "", ErrWrongKind
-	}
+// claimedRelay checks the tag counts and the date, and returns the relay's URL as
+// the event gives it.
+func claimedRelay(evt *nostr.Event, window events.Window, now time.Time) (string, error) {
 	var relayURL string
 	var relays, challenges int
 	for _, tag := range evt.Tags {
@@ -117,10 +134,6 @@ func claimedRelay(evt *nostr.Event, challenge string, window events.Window, now 
 			relayURL = events.TagValue(tag)
 		case challengeTag:
 			challenges++
-			// The peer was sent the challenge, so timing has nothing to reveal.
-			if len(tag) < 2 || tag[1] != challenge || challenge == "" {
-				return "", ErrWrongChallenge
-			}
 		}
 	}
 	switch {

@@ -5,10 +5,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -33,46 +35,44 @@ type URL struct {
 }
 
 // Parse reads a relay's URL. With no scheme, it is wss.
-func Parse(raw string) (URL, error) {
+//
+// It splits the URL itself, and takes only plain hosts: net/url accepts more than
+// is safe to compare, and would cost more than the rest of refusing a login.
+func Parse(raw string) (u URL, err error) {
 	if len(raw) > maxLen {
 		return URL{}, errTooLong
 	}
 	raw, _, _ = strings.Cut(raw, "#")
 	raw, _, _ = strings.Cut(raw, "?")
-	if !hasScheme(raw) {
-		raw = "wss://" + raw
-	}
-	parsed, err := url.Parse(raw)
-	if err != nil {
-		return URL{}, errMalformed
-	}
-	if parsed.User != nil {
-		return URL{}, errUserInfo
-	}
 
-	u := URL{path: parsed.EscapedPath()}
-	switch parsed.Scheme {
+	scheme := "wss"
+	if slash := strings.IndexByte(raw, '/'); slash > 0 && strings.HasPrefix(raw[slash-1:], "://") {
+		scheme, raw = lowerASCII(raw[:slash-1]), raw[slash+2:]
+	}
+	switch scheme {
 	case "wss", "https":
 		u.secure = true
 	case "ws", "http":
 	default:
 		return URL{}, errScheme
 	}
-	if err := u.setAuthority(parsed); err != nil {
+
+	authority, _, _ := strings.Cut(raw, "/")
+	if err := u.setAuthority(authority); err != nil {
+		return URL{}, err
+	}
+	if u.path, err = escapePath(raw[len(authority):]); err != nil {
 		return URL{}, err
 	}
 	return u, nil
 }
 
-func hasScheme(raw string) bool {
-	slash := strings.IndexByte(raw, '/')
-	return slash > 0 && strings.HasPrefix(raw[slash-1:], "://")
-}
-
-func (u *URL) setAuthority(parsed *url.URL) error {
-	host := parsed.Host
+func (u *URL) setAuthority(host string) error {
+	if strings.Contains(host, "@") {
+		return errUserInfo
+	}
 	u.port = u.defaultPort()
-	if colon := strings.LastIndexByte(host, ':'); colon > strings.LastIndexByte(host, ']') {
+	if colon := strings.LastIndexByte(host, ':'); colon >= 0 && !strings.HasSuffix(host, "]") {
 		port, err := strconv.ParseUint(host[colon+1:], 10, 16)
 		if err != nil || port == 0 {
 			return errPort
@@ -89,22 +89,35 @@ func (u *URL) setAuthority(parsed *url.URL) error {
 	return nil
 }
 
-// isHost refuses the punctuation that net/url lets through, such as the comma
-// of a list given as one URL. Bytes past ASCII belong to international names.
-func isHost(host string) bool {
-	literal := len(host) > 2 && host[0] == '[' && host[len(host)-1] == ']'
-	if literal {
-		host = host[1 : len(host)-1]
+// escapePath spells a path as it would be sent in a request.
+func escapePath(path string) (string, error) {
+	if !strings.ContainsFunc(path, func(r rune) bool { return r != '/' && !isPlain(r) }) {
+		return path, nil
 	}
-	for i := range len(host) {
-		switch c := host[i]; {
-		case 'a' <= c && c <= 'z', 'A' <= c && c <= 'Z', '0' <= c && c <= '9':
-		case c == '.', c == '-', c == '_', c >= utf8.RuneSelf, c == ':' && literal:
-		default:
+	parsed, err := url.ParseRequestURI(path)
+	if err != nil {
+		return "", errMalformed
+	}
+	return parsed.EscapedPath(), nil
+}
+
+func isPlain(r rune) bool {
+	return 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' || '0' <= r && r <= '9' || r == '.' || r == '-' || r == '_'
+}
+
+// isHost takes a name, an international one too, or an IPv6 address in brackets.
+func isHost(host string) bool {
+	if inner, bracketed := strings.CutPrefix(host, "["); bracketed {
+		inner, closed := strings.CutSuffix(inner, "]")
+		address, err := netip.ParseAddr(inner)
+		return closed && err == nil && address.Is6() && address.Zone() == ""
+	}
+	for _, r := range host {
+		if !isPlain(r) && (r < utf8.RuneSelf || !unicode.In(r, unicode.L, unicode.M, unicode.N)) {
 			return false
 		}
 	}
-	return utf8.ValidString(host)
+	return true
 }
 
 // lowerASCII leaves other letters alone: Unicode folds some of them into ASCII.
@@ -139,7 +152,7 @@ func (u URL) Matches(raw string) bool {
 
 func (u URL) same(other URL) bool {
 	return u.secure == other.secure && u.host == other.host && u.port == other.port &&
-		slices.Equal(segments(u.path), segments(other.path))
+		(u.path == other.path || slices.Equal(segments(u.path), segments(other.path)))
 }
 
 func segments(path string) []string {

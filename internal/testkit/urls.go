@@ -30,9 +30,14 @@ var RelayURLs = []struct {
 		},
 	},
 	{
+		Configured: "wss://münchen.example/café",
+		Same:       []string{"wss://München.example/caf%C3%A9/"},
+		Other:      []string{"wss://munchen.example/café", "wss://münchen.example/caf%", "wss://münchen.example/café\n"},
+	},
+	{
 		Configured: "ws://[::1]",
 		Same:       []string{"ws://[::1]:80/", "http://[::1]"},
-		Other:      []string{"[::1]", "ws://[::1]:7447", "ws://::1"},
+		Other:      []string{"[::1]", "ws://[::1]:7447", "ws://::1", "ws://[::1", "ws://[::1%lo]"},
 	},
 	{
 		Configured: "ws://127.0.0.1:7447",
