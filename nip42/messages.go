@@ -14,7 +14,7 @@ func AuthAnswer(evt nostr.Event) []byte { return wire.Build("AUTH", []byte(evt.S
 
 // OK returns the message that answers an EVENT or an AUTH: accepted if err is
 // nil, and otherwise refused with its [Reason]. Unlike go-nostr's OKEnvelope, it
-// is valid JSON whatever the id holds.
+// is valid JSON whatever the id holds. For an event that you already have, pass nil.
 func OK(eventID string, err error) []byte { return wire.OK(eventID, err == nil, Reason(err)) }
 
 // Closed returns the message that ends a REQ or refuses a COUNT, with the

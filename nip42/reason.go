@@ -10,7 +10,7 @@ import (
 // or a CLOSED.
 type Prefix string
 
-// The prefixes of NIP-42 and NIP-01. Relays may use others.
+// The common prefixes of NIP-42 and NIP-01. Any other is a Prefix too.
 const (
 	PrefixAuthRequired Prefix = "auth-required"
 	PrefixRestricted   Prefix = "restricted"
@@ -18,8 +18,6 @@ const (
 	PrefixDuplicate    Prefix = "duplicate"
 	PrefixError        Prefix = "error"
 	PrefixInvalid      Prefix = "invalid"
-	PrefixMute         Prefix = "mute"
-	PrefixPoW          Prefix = "pow"
 	PrefixRateLimited  Prefix = "rate-limited"
 )
 

@@ -1,0 +1,44 @@
+// Package manual keeps the code in the README and docs true.
+package manual
+
+import (
+	"io/fs"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	kit "github.com/nostracl/nostracl/internal/testkit"
+)
+
+var goBlock = regexp.MustCompile("(?s)(<!-- not built -->\\s+)?```go\\s(.*?)```")
+
+func squeeze(code string) string { return strings.Join(strings.Fields(code), " ") }
+
+func TestEverySnippetIsFromCodeThatCompiles(t *testing.T) {
+	root := os.DirFS("../..")
+	var sources strings.Builder
+	require.NoError(t, fs.WalkDir(root, ".", func(path string, _ fs.DirEntry, err error) error {
+		if strings.HasSuffix(path, ".go") {
+			sources.WriteString(squeeze(string(kit.Must(fs.ReadFile(root, path)))))
+		}
+		return err
+	}))
+
+	checked := 0
+	for _, page := range append(kit.Must(fs.Glob(root, "docs/*.md")), "README.md") {
+		for _, block := range goBlock.FindAllStringSubmatch(string(kit.Must(fs.ReadFile(root, page))), -1) {
+			if block[1] != "" {
+				continue
+			}
+			checked++
+			if !strings.Contains(sources.String(), squeeze(block[2])) {
+				t.Errorf("%s has a snippet that is in no Go file:\n%s", page, block[2])
+			}
+		}
+	}
+	assert.Positive(t, checked)
+}
