@@ -5,11 +5,26 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
-
-	"github.com/nbd-wtf/go-nostr/nip11"
 )
 
 const description = "An example relay. Its store is in memory, and bounded."
+
+// go-nostr's type for this always writes limits on created_at, and their zero
+// would tell clients that no event may be a second old.
+type information struct {
+	Name          string     `json:"name"`
+	Description   string     `json:"description"`
+	SupportedNIPs []int      `json:"supported_nips"`
+	Limitation    limitation `json:"limitation"`
+}
+
+type limitation struct {
+	MaxMessageLength int  `json:"max_message_length"`
+	MaxSubscriptions int  `json:"max_subscriptions"`
+	MaxSubidLength   int  `json:"max_subid_length"`
+	MaxLimit         int  `json:"max_limit"`
+	RestrictedWrites bool `json:"restricted_writes"`
+}
 
 // serveInformation answers a request that is not for a WebSocket, as NIP-11 says.
 func (r *Relay) serveInformation(w http.ResponseWriter, req *http.Request) {
@@ -21,20 +36,18 @@ func (r *Relay) serveInformation(w http.ResponseWriter, req *http.Request) {
 		return
 	}
 
-	info := nip11.RelayInformationDocument{
+	w.Header().Set("Content-Type", "application/nostr+json")
+	_ = json.NewEncoder(w).Encode(information{ // it fails only if the client has left
 		Name:        "nostracl example",
 		Description: description,
-		Limitation: &nip11.RelayLimitationDocument{
+		// 41, 68 and 76 are drafts, whose numbers are not theirs to claim.
+		SupportedNIPs: []int{1, 11, 42, 45, 70},
+		Limitation: limitation{
 			MaxMessageLength: maxMessageBytes,
 			MaxSubscriptions: maxSubscriptions,
 			MaxSubidLength:   maxSubscriptionID,
 			MaxLimit:         maxLimit,
-			DefaultLimit:     maxLimit,
 			RestrictedWrites: r.gate.isMember != nil,
 		},
-	}
-	// 41, 68 and 76 are drafts whose numbers are not theirs to claim.
-	info.AddSupportedNIPs([]int{1, 11, 42, 45, 70})
-	w.Header().Set("Content-Type", "application/nostr+json")
-	_ = json.NewEncoder(w).Encode(info) // it fails only if the client has left
+	})
 }

@@ -140,12 +140,11 @@ func TestRelayInformation(t *testing.T) {
 
 	var info struct {
 		NIPs       []int `json:"supported_nips"`
-		Limitation struct {
-			RestrictedWrites bool `json:"restricted_writes"`
-		}
+		Limitation json.RawMessage
 	}
 	require.NoError(t, json.NewDecoder(resp.Body).Decode(&info))
 	assert.Equal(t, []int{1, 11, 42, 45, 70}, info.NIPs)
-	assert.True(t, info.Limitation.RestrictedWrites)
+	assert.JSONEq(t, `{"max_message_length":1048576,"max_subscriptions":32,"max_subid_length":64,"max_limit":500,"restricted_writes":true}`,
+		string(info.Limitation))
 	assert.Equal(t, "*", resp.Header.Get("Access-Control-Allow-Origin"))
 }
