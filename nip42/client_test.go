@@ -158,6 +158,16 @@ func TestClientRevealsOnlyTheAuthorOfARefusedEvent(t *testing.T) {
 	a.assertDid(t, []kit.Key{kit.Bob}, 1, 0)
 }
 
+func TestClientDoesNotSpendAnEventsRetryBeforeItsAuthorIsIn(t *testing.T) {
+	a := refusedApp(kit.Alice, kit.Bob)
+	a.send(eventMsg)
+	a.receive(nip42.OK(bobsNote.ID, nip42.ErrAuthRequired))
+	a.answerAuth(nil)
+	a.assertDid(t, aliceAndBob, 0, 0)
+	a.answerAuth(nil)
+	assert.Equal(t, []string{req, eventMsg}, a.resent)
+}
+
 func TestClientDeliversARefusalItCannotOvercome(t *testing.T) {
 	refusedApp().assertDid(t, nil, 0, 1)
 
