@@ -93,6 +93,13 @@ func TestEmbeddedProtected(t *testing.T) {
 	require.EqualError(t, nip70.CheckPublish(kit.Repost(kit.Nest("{}", 9))), "blocked: reposts are nested more than 8 deep")
 }
 
+func TestScanningMemoryIsLinear(t *testing.T) {
+	kit.AssertLinearMemory(t, 1000, func(size int) func() {
+		evt := kit.Repost(kit.Nest(`{"kind":6,`+strings.Repeat(`"content":"content":"{}",`, size)+`"tags":[]}`, 3))
+		return func() { assert.False(t, nip70.HasEmbeddedProtected(evt)) }
+	})
+}
+
 func TestRepostTags(t *testing.T) {
 	for kind, extra := range map[int]nostr.Tags{
 		1:     nil,

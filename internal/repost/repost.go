@@ -8,6 +8,7 @@ package repost
 import (
 	"encoding/json"
 	"fmt"
+	"iter"
 	"strings"
 	"unicode"
 
@@ -45,8 +46,8 @@ func Scan(evt *nostr.Event, matches func(name string) bool) Verdict {
 }
 
 func scan(content string, matches func(name string) bool, depth int) Verdict {
-	embedded := gjson.Parse(strings.TrimLeftFunc(content, isPadding))
-	if !embedded.IsObject() {
+	body, isObject := strings.CutPrefix(strings.TrimLeftFunc(content, isPadding), "{")
+	if !isObject {
 		return Clean
 	}
 	if depth > MaxDepth {
@@ -56,14 +57,14 @@ func scan(content string, matches func(name string) bool, depth int) Verdict {
 	// Parsers disagree on which of two equal keys counts, so all of them do.
 	var tagged, isRepost bool
 	var contents []string
-	for key, value := range embedded.ForEach {
+	for key, value := range pairs(body) {
 		switch {
-		case strings.EqualFold(key.Str, "tags"):
+		case strings.EqualFold(key, "tags"):
 			tagged = tagged || hasTag(value, matches)
-		case strings.EqualFold(key.Str, "kind"):
+		case strings.EqualFold(key, "kind"):
 			kind := value.Int()
 			isRepost = isRepost || kind == int64(nostr.KindRepost) || kind == int64(nostr.KindGenericRepost)
-		case strings.EqualFold(key.Str, "content") && value.Type == gjson.String:
+		case strings.EqualFold(key, "content") && value.Type == gjson.String:
 			contents = append(contents, value.Raw)
 		}
 	}
@@ -78,6 +79,21 @@ func scan(content string, matches func(name string) bool, depth int) Verdict {
 		}
 	}
 	return Clean
+}
+
+// pairs yields each value in an object's body with the string before it, whether
+// or not JSON would make that string a key. go-nostr's decoder does not skip the
+// value of an unknown key, so it finds tags in {"x":"tags":[…]}.
+func pairs(body string) iter.Seq2[string, gjson.Result] {
+	return func(yield func(string, gjson.Result) bool) {
+		previous := ""
+		for _, value := range gjson.Parse("[" + body).ForEach {
+			if !yield(previous, value) {
+				return
+			}
+			previous = value.Str
+		}
+	}
 }
 
 func isPadding(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' }

@@ -48,6 +48,8 @@ func Embeddings(name string) (tagged, clean map[string]string) {
 		"more elements":            `{"tags":[["` + name + `","x",1]]}`,
 		"unknown fields":           `{"seen":{"a":[1,true]},"n":-1e3,"tags":[7,` + tag + `]}`,
 		"deep unknown field":       `{"x":` + strings.Repeat("[", 20000) + strings.Repeat("]", 20000) + `,"tags":[` + tag + `]}`,
+		"key in place of a value":  `{"x":"tags":[` + tag + `]}`,
+		"nested, keys as values":   `{"x":"kind":6,"y":"z":"content":` + Quote(plain) + `}`,
 		"raw newline":              "{\"content\":\"a\nb\",\"tags\":[" + tag + "]}",
 		"trailing text":            plain + " and more",
 		"byte-order mark":          "\uFEFF" + plain,
@@ -60,16 +62,17 @@ func Embeddings(name string) (tagged, clean map[string]string) {
 		"nested, lone surrogate":   `{"kind":6,"content":"{\"a\":\"\ud800\u0022,\"tags\":[[\"` + name + `\"]]}"}`,
 	}
 	clean = map[string]string{
-		"empty":                "",
-		"text":                 "the tag is " + tag,
-		"not JSON":             `{ "tags" are like ` + strings.Trim(tag, "[]"),
-		"no tags":              `{"kind":1,"tags":[]}`,
-		"mention in content":   `{"kind":1,"tags":[],"content":` + Quote(`"tags":[`+tag+`]`) + `}`,
-		"event quoted in note": `{"kind":1,"tags":[],"content":` + Quote(plain) + `}`,
-		"as a value":           `{"tags":[["t","` + name + `"]]}`,
-		"longer name":          `{"tags":[["` + name + `x"]]}`,
-		"under another key":    `{"other":[` + tag + `]}`,
-		"nested to the limit":  Nest(`{"kind":6,"tags":[],"content":""}`, 8),
+		"empty":                  "",
+		"text":                   "the tag is " + tag,
+		"not JSON":               `{ "tags" are like ` + strings.Trim(tag, "[]"),
+		"no tags":                `{"kind":1,"tags":[]}`,
+		"mention in content":     `{"kind":1,"tags":[],"content":` + Quote(`"tags":[`+tag+`]`) + `}`,
+		"event quoted in note":   `{"kind":1,"tags":[],"content":` + Quote(plain) + `}`,
+		"content that says tags": `{"content":"tags","other":[` + tag + `]}`,
+		"as a value":             `{"tags":[["t","` + name + `"]]}`,
+		"longer name":            `{"tags":[["` + name + `x"]]}`,
+		"under another key":      `{"other":[` + tag + `]}`,
+		"nested to the limit":    Nest(`{"kind":6,"tags":[],"content":""}`, 8),
 	}
 	return tagged, clean
 }
