@@ -17,8 +17,7 @@ import (
 )
 
 // connect is the README's relay, for one connection.
-func connect(verifier *nip42.Verifier, stored *[]*nostr.Event, send func([]byte)) (handle func([]byte)) {
-	store := func(evt *nostr.Event) error { *stored = append(*stored, evt); return nil }
+func connect(verifier *nip42.Verifier, stored *[]*nostr.Event, store func(*nostr.Event) error, send func([]byte)) (handle func([]byte)) {
 	sendEvent := func(evt *nostr.Event) { send(fmt.Appendf(nil, `["EVENT","sub",%s]`, evt)) }
 
 	session := verifier.NewSession() // for each connection
@@ -59,7 +58,8 @@ func connect(verifier *nip42.Verifier, stored *[]*nostr.Event, send func([]byte)
 // converse is the README's client. It returns what reached the application.
 func converse(verifier *nip42.Verifier, stored *[]*nostr.Event, key kit.Key, request string) (delivered []string) {
 	var inbox [][]byte
-	write := connect(verifier, stored, func(msg []byte) { inbox = append(inbox, msg) })
+	store := func(evt *nostr.Event) error { *stored = append(*stored, evt); return nil }
+	write := connect(verifier, stored, store, func(msg []byte) { inbox = append(inbox, msg) })
 	sign := func(evt nostr.Event) nostr.Event { return *key.Sign(evt) }
 	handle := func(msgs ...[]byte) {
 		for _, msg := range msgs {
