@@ -29,7 +29,7 @@ func startRedis(t *testing.T) (addr string, stop func()) {
 	output := bufio.NewScanner(kit.Must(server.StdoutPipe()))
 	require.NoError(t, server.Start(), "these tests need redis-server on PATH")
 	stop = sync.OnceFunc(func() {
-		assert.NoError(t, server.Process.Kill())
+		require.NoError(t, server.Process.Kill())
 		assert.ErrorContains(t, server.Wait(), "killed")
 	})
 	t.Cleanup(stop)
