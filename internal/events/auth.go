@@ -9,13 +9,13 @@ import (
 
 // The kinds of the two login events.
 const (
-	KindNIP41Auth = 22241
-	KindNIP42Auth = 22242
+	kindNIP41Auth = 22241
+	kindNIP42Auth = 22242
 )
 
 // IsAuth reports whether evt is a login event of either NIP.
 func IsAuth(evt *nostr.Event) bool {
-	return evt != nil && (evt.Kind == KindNIP41Auth || evt.Kind == KindNIP42Auth)
+	return evt != nil && (evt.Kind == kindNIP41Auth || evt.Kind == kindNIP42Auth)
 }
 
 // A Window is how far a login's date may be from now, in whole seconds.
