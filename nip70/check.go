@@ -23,10 +23,7 @@ var (
 	ErrNotProtected = refusal.New("blocked", "this relay takes protected events only")
 )
 
-var (
-	notAuthor  = refusal.NewDenial("only its author may publish a protected event")
-	errTooDeep = refusal.Refine(ErrEmbedded, repost.TooDeepText)
-)
+var notAuthor = refusal.NewDenial("only its author may publish a protected event")
 
 // CheckPublish decides whether a connection with the authed keys may publish
 // evt, which must be verified already. It refuses a protected event unless its
@@ -37,12 +34,9 @@ func CheckPublish(evt *nostr.Event, authed ...string) error {
 	if evt == nil {
 		return notAuthor.For(authed)
 	}
-	if repost.Is(evt) {
-		switch repost.Scan(evt, events.IsProtectedTag) {
-		case repost.Tagged:
-			return ErrEmbedded
-		case repost.TooDeep:
-			return errTooDeep
+	if repost.Is(evt) { // inlined, which spares every other event a call
+		if err := repost.Check(evt, events.IsProtectedTag, ErrEmbedded); err != nil {
+			return err
 		}
 	}
 	if IsProtected(evt) && !keys.HasAuthor(authed, evt.PubKey) {
@@ -65,5 +59,5 @@ func RequireProtected(evt *nostr.Event) error {
 // reposts of reposts through 8 levels, and takes anything deeper for protected.
 // Text that only mentions the tag does not count.
 func HasEmbeddedProtected(evt *nostr.Event) bool {
-	return repost.Scan(evt, events.IsProtectedTag) != repost.Clean
+	return repost.Embeds(evt, events.IsProtectedTag)
 }

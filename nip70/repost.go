@@ -34,7 +34,7 @@ func Repost(original *nostr.Event, relayURL string, now time.Time) nostr.Event {
 
 	// Judge the finished repost, as a relay will.
 	evt.Content = original.String()
-	if repost.Scan(&evt, limitsSpread) != repost.Clean {
+	if repost.Embeds(&evt, limitsSpread) {
 		evt.Content = ""
 	}
 	return evt

@@ -12,8 +12,6 @@ import (
 	"github.com/nostracl/nostracl/internal/repost"
 )
 
-var errTooDeep = refusal.Refine(ErrEmbedded, repost.TooDeepText)
-
 // CheckPublish decides whether a relay should take evt, which must be verified
 // already. It refuses what [Validate] does, and a repost that embeds a
 // restricted event.
@@ -21,13 +19,7 @@ func CheckPublish(evt *nostr.Event) error {
 	if err := Validate(evt); err != nil {
 		return err
 	}
-	switch repost.Scan(evt, events.IsRestrictingTag) {
-	case repost.Tagged:
-		return ErrEmbedded
-	case repost.TooDeep:
-		return errTooDeep
-	}
-	return nil
+	return repost.Check(evt, events.IsRestrictingTag, ErrEmbedded)
 }
 
 // Validate refuses an event with a malformed rp or prp tag, or with filters past
@@ -61,5 +53,5 @@ func badTag(tag nostr.Tag, index int, fault string) error {
 // restricted event in its content, however the JSON is spelled. It follows
 // reposts of reposts through 8 levels, and takes anything deeper for restricted.
 func HasEmbeddedRestricted(evt *nostr.Event) bool {
-	return repost.Scan(evt, events.IsRestrictingTag) != repost.Clean
+	return repost.Embeds(evt, events.IsRestrictingTag)
 }

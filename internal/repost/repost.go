@@ -14,22 +14,19 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/tidwall/gjson"
+
+	"github.com/nostracl/nostracl/internal/refusal"
 )
 
-// MaxDepth is how many embedded events, one inside the next, Scan reads.
-const MaxDepth = 8
+// maxDepth is how many embedded events, one inside the next, are read.
+const maxDepth = 8
 
-// TooDeepText explains the TooDeep verdict to a peer.
-var TooDeepText = fmt.Sprintf("reposts are nested more than %d deep", MaxDepth)
+type verdict int
 
-// A Verdict is what Scan found.
-type Verdict int
-
-// The verdicts.
 const (
-	Clean   Verdict = iota
-	Tagged          // an embedded event has the tag
-	TooDeep         // there are events below MaxDepth, which may have it
+	clean   verdict = iota
+	tagged          // an embedded event has the tag
+	tooDeep         // there are events below maxDepth, which may have it
 )
 
 // Is reports whether evt is a repost.
@@ -37,30 +34,42 @@ func Is(evt *nostr.Event) bool {
 	return evt != nil && (evt.Kind == nostr.KindRepost || evt.Kind == nostr.KindGenericRepost)
 }
 
-// Scan looks for a tag whose name matches in the events that evt embeds.
-func Scan(evt *nostr.Event, matches func(name string) bool) Verdict {
-	if !Is(evt) {
-		return Clean
-	}
-	return scan(evt.Content, matches, 1)
+// Embeds reports whether evt is a repost that embeds an event with a tag whose
+// name matches, or is nested too deep to tell.
+func Embeds(evt *nostr.Event, matches func(name string) bool) bool {
+	return Is(evt) && scan(evt.Content, matches, 1) != clean
 }
 
-func scan(content string, matches func(name string) bool, depth int) Verdict {
+// Check is Embeds as a refusal, which matches errEmbedded.
+func Check(evt *nostr.Event, matches func(name string) bool, errEmbedded error) error {
+	if !Is(evt) {
+		return nil
+	}
+	switch scan(evt.Content, matches, 1) {
+	case tagged:
+		return errEmbedded
+	case tooDeep:
+		return refusal.Refine(errEmbedded, fmt.Sprintf("reposts are nested more than %d deep", maxDepth))
+	}
+	return nil
+}
+
+func scan(content string, matches func(name string) bool, depth int) verdict {
 	body, isObject := strings.CutPrefix(strings.TrimLeftFunc(content, isPadding), "{")
 	if !isObject {
-		return Clean
+		return clean
 	}
-	if depth > MaxDepth {
-		return TooDeep
+	if depth > maxDepth {
+		return tooDeep
 	}
 
 	// Parsers disagree on which of two equal keys counts, so all of them do.
-	var tagged, isRepost bool
+	var found, isRepost bool
 	var contents []string
 	for key, value := range pairs(body) {
 		switch {
 		case strings.EqualFold(key, "tags"):
-			tagged = tagged || hasTag(value, matches)
+			found = found || hasTag(value, matches)
 		case strings.EqualFold(key, "kind"):
 			kind := value.Int()
 			isRepost = isRepost || kind == int64(nostr.KindRepost) || kind == int64(nostr.KindGenericRepost)
@@ -68,17 +77,17 @@ func scan(content string, matches func(name string) bool, depth int) Verdict {
 			contents = append(contents, value.Raw)
 		}
 	}
-	if tagged {
-		return Tagged
+	if found {
+		return tagged
 	}
 	if isRepost {
 		for _, quoted := range contents {
-			if verdict := scan(unquote(quoted), matches, depth+1); verdict != Clean {
-				return verdict
+			if inner := scan(unquote(quoted), matches, depth+1); inner != clean {
+				return inner
 			}
 		}
 	}
-	return Clean
+	return clean
 }
 
 // pairs yields each value in an object's body with the string before it, whether
