@@ -33,7 +33,6 @@ func (d *Document) Grant(members ...Member) error {
 
 	current := d.roles()
 	wraps := slices.Clone(d.wraps)
-	placed := map[string]bool{}
 	for i := range wraps {
 		w := &wraps[i]
 		grant, ok := grants.byKey[w.member()]
@@ -43,14 +42,13 @@ func (d *Document) Grant(members ...Member) error {
 		if grant.Role < current[grant.PubKey] {
 			return ErrNeedsFork
 		}
-		placed[grant.PubKey] = true
 		w.setRelay(cmp.Or(grant.Relay, w.relay()))
 		if w.role != grant.Role {
 			w.role, w.pending = grant.Role, true
 		}
 	}
 	for _, pubkey := range grants.order {
-		if !placed[pubkey] {
+		if _, listed := current[pubkey]; !listed {
 			wraps = append(wraps, newWrap(grants.byKey[pubkey]))
 		}
 	}
