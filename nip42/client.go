@@ -189,19 +189,21 @@ func (c *Client) Sent(msg []byte) {
 // it is the first in [Step.Deliver].
 func (c *Client) Received(msg []byte, now time.Time) Step {
 	m := wire.Split(msg)
+	label := m.Label()
+	text, ok := m.Text(1)
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var held bool
-	switch text, ok := m.Text(1); {
+	switch {
 	// With an object after it, the text is the reason of a NIP-41 request.
-	case ok && m.Label() == "AUTH" && !m.IsObject(2):
+	case ok && label == "AUTH" && !m.IsObject(2):
 		if text != "" && len(text) <= maxChallengeLen {
 			c.challenge = text
 		}
-	case ok && m.Label() == "OK":
+	case ok && label == "OK":
 		held = c.receivedOK(text, m, msg)
-	case ok && m.Label() == "CLOSED":
+	case ok && label == "CLOSED":
 		reason, _ := m.Text(2)
 		held = c.requests.answer(requestID{name: text}, PrefixOf(reason), msg)
 	default:
