@@ -31,21 +31,7 @@ func (c *Conn) Publish(ctx context.Context, evt *nostr.Event) error {
 
 // SendAndWait sends a message that carries an event, and waits for its OK.
 func (c *Conn) SendAndWait(ctx context.Context, eventID string, msg []byte) error {
-	if err := c.Send(ctx, msg); err != nil {
-		return err
-	}
-	var loginRefusal error
-	for {
-		reply, err := c.receiveReply(ctx)
-		switch {
-		case err != nil:
-			return err
-		case reply.label == "OK" && reply.id == eventID:
-			return explain(reply.refusal, loginRefusal)
-		case reply.label == "OK":
-			loginRefusal = reply.refusal
-		}
-	}
+	return c.exchange(ctx, msg, func(r reply) bool { return r.label == "OK" && r.id == eventID })
 }
 
 // Query returns the stored events that match. With a Refusal, it also returns
@@ -77,19 +63,26 @@ func (c *Conn) Count(ctx context.Context, filter nostr.Filter) (int, error) {
 func (c *Conn) request(ctx context.Context, label string, filter nostr.Filter, take func(reply) (done bool)) (id string, err error) {
 	c.lastID++
 	id = strconv.Itoa(c.lastID)
-	if err := c.Send(ctx, fmt.Appendf(nil, `[%q,%q,%s]`, label, id, filter)); err != nil {
-		return id, err
+	return id, c.exchange(ctx, fmt.Appendf(nil, `[%q,%q,%s]`, label, id, filter), func(r reply) bool {
+		return r.id == id && (r.label == "CLOSED" || take(r))
+	})
+}
+
+// exchange sends msg, and returns the refusal, if any, in the reply that ends it.
+func (c *Conn) exchange(ctx context.Context, msg []byte, ends func(reply) bool) error {
+	if err := c.Send(ctx, msg); err != nil {
+		return err
 	}
 	var loginRefusal error
 	for {
 		reply, err := c.receiveReply(ctx)
 		switch {
 		case err != nil:
-			return id, err
+			return err
+		case ends(reply):
+			return explain(reply.refusal, loginRefusal)
 		case reply.label == "OK":
 			loginRefusal = reply.refusal
-		case reply.id == id && (reply.label == "CLOSED" || take(reply)):
-			return id, explain(reply.refusal, loginRefusal)
 		}
 	}
 }
