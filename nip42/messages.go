@@ -1,6 +1,8 @@
 package nip42
 
 import (
+	"encoding/json"
+
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/internal/wire"
@@ -21,4 +23,20 @@ func OK(eventID string, err error) []byte { return wire.OK(eventID, err == nil, 
 // [Reason] of err. It is valid JSON whatever the id holds.
 func Closed(subscriptionID string, err error) []byte {
 	return wire.Build("CLOSED", wire.Quote(subscriptionID), wire.Quote(Reason(err)))
+}
+
+// HintAuth, in an [EOSE], tells a client that it may get more if it authenticates.
+const HintAuth = "auth"
+
+// EOSE returns the message that ends a subscription's stored events, with the
+// hints of NIP-67 if there are any. It is valid JSON whatever the id holds.
+//
+// Send [HintAuth] to every connection that has a challenge and no key. If you
+// sent it only when something is hidden, it would give hidden events away.
+func EOSE(subscriptionID string, hints ...string) []byte {
+	if len(hints) == 0 {
+		return wire.Build("EOSE", wire.Quote(subscriptionID))
+	}
+	list, _ := json.Marshal(hints) // no list of strings fails
+	return wire.Build("EOSE", wire.Quote(subscriptionID), list)
 }
