@@ -17,8 +17,11 @@ var (
 
 // RequireAny refuses a connection that has not authenticated. Anyone can make a
 // key, so to keep strangers out, use [Require].
+//
+// Here and in every check of this module, "" and a key of 64 zeros are nobody:
+// they are what frameworks give for an anonymous connection.
 func RequireAny(authed ...string) error {
-	if !slices.ContainsFunc(authed, keys.IsHex) {
+	if !slices.ContainsFunc(authed, keys.IsSomebody) {
 		return ErrAuthRequired
 	}
 	return nil
@@ -29,7 +32,7 @@ func RequireAny(authed ...string) error {
 // allows nobody.
 func Require(allowed func(pubkey string) bool, authed ...string) error {
 	for _, key := range authed {
-		if allowed != nil && keys.IsHex(key) && allowed(key) {
+		if allowed != nil && keys.IsSomebody(key) && allowed(key) {
 			return nil
 		}
 	}

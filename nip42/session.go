@@ -72,8 +72,8 @@ func (s *Session) Authenticate(evt *nostr.Event, now time.Time) (pubkey string, 
 // If until is not zero, the key lapses at that instant, and only
 // [Session.PubKeysAt] lists it. A key admitted twice keeps the later end.
 func (s *Session) Admit(pubkey string, until, now time.Time) error {
-	if !keys.IsHex(pubkey) {
-		return errors.New("nip42: an admitted key must be 64 lowercase hex digits")
+	if !keys.IsSomebody(pubkey) {
+		return errors.New("nip42: an admitted key must be 64 lowercase hex digits, and not all zeros")
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -35,6 +35,7 @@ func Compile(evt *nostr.Event) Policy {
 	if evt.PubKey != "" {
 		readers[evt.PubKey] = true
 	}
+	delete(readers, keys.Zero)
 	return Policy{readers: opaque.Hide(readers), filters: new(budget).filters(evt.Tags)}
 }
 

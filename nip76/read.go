@@ -2,7 +2,6 @@ package nip76
 
 import (
 	"iter"
-	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
 
@@ -54,8 +53,10 @@ func isReader(tags nostr.Tags, authed []string) bool {
 
 func matchesAny(filters []*bloom.Filter, authed []string) bool {
 	for _, f := range filters {
-		if slices.ContainsFunc(authed, f.MightContain) {
-			return true
+		for _, key := range authed {
+			if key != keys.Zero && f.MightContain(key) {
+				return true
+			}
 		}
 	}
 	return false

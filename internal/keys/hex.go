@@ -10,6 +10,10 @@ const (
 	// SignatureHexLen is the length of a Schnorr signature in hex.
 	SignatureHexLen = 128
 
+	// Zero is the key that a byte array gives for an anonymous connection. It is
+	// not on the curve, so nobody holds it.
+	Zero = "0000000000000000000000000000000000000000000000000000000000000000"
+
 	notHex = 0xff
 )
 
@@ -44,6 +48,9 @@ func IsHex(s string) bool {
 	return Decode(&scratch, s)
 }
 
+// IsSomebody reports whether s can be the key of an authenticated person.
+func IsSomebody(s string) bool { return s != Zero && IsHex(s) }
+
 // IsSignatureHex reports whether s is a signature in its wire form.
 func IsSignatureHex(s string) bool {
 	return len(s) == SignatureHexLen && IsHex(s[:HexLen]) && IsHex(s[HexLen:])
@@ -52,11 +59,11 @@ func IsSignatureHex(s string) bool {
 // HasAuthor reports whether authed holds the author of a verified event.
 // Verification has already checked how that key is spelled.
 func HasAuthor(authed []string, author string) bool {
-	return author != "" && slices.Contains(authed, author)
+	return author != "" && slices.Contains(authed, author) && author != Zero
 }
 
 // HasTagged reports whether authed holds a key that a tag names. A tag can
 // hold anything, and a malformed key matches nobody.
 func HasTagged(authed []string, tagged string) bool {
-	return slices.Contains(authed, tagged) && IsHex(tagged)
+	return slices.Contains(authed, tagged) && IsSomebody(tagged)
 }

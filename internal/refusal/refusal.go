@@ -59,7 +59,7 @@ func NewDenial(text string) Denial {
 
 // For returns the refusal for a connection with the given keys.
 func (d Denial) For(authed []string) error {
-	if slices.ContainsFunc(authed, keys.IsHex) {
+	if slices.ContainsFunc(authed, keys.IsSomebody) {
 		return d.known
 	}
 	return d.anonymous
