@@ -40,7 +40,13 @@ func Compile(evt *nostr.Event) Policy {
 }
 
 func exactReaders(tags nostr.Tags) map[string]bool {
-	readers := map[string]bool{}
+	count := 1 // the author, whom Compile adds
+	for _, tag := range tags {
+		if events.TagName(tag) == events.ReaderTag && len(events.TagValue(tag)) == keys.HexLen {
+			count++
+		}
+	}
+	readers := make(map[string]bool, count)
 	for _, tag := range tags {
 		if key := events.TagValue(tag); events.TagName(tag) == events.ReaderTag && keys.IsHex(key) {
 			readers[key] = true

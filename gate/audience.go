@@ -1,0 +1,110 @@
+package gate
+
+import (
+	"slices"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/events"
+	"github.com/nostracl/nostracl/nip42"
+	"github.com/nostracl/nostracl/nip68"
+	"github.com/nostracl/nostracl/nip76"
+)
+
+// An Audience is who may read one event, in a form that is quick to ask. It
+// always agrees with [Gate.CheckRead]. It is immutable, and printing it shows no
+// readers. The zero Audience allows nobody.
+//
+// It also tells a store what to index. A connection can read the event only if it
+// [Audience.IsPublic], if the connection has one of its [Audience.Readers], or if
+// it [Audience.HasFilters]. Those three describe the event alone: [Config.Readers]
+// and [Config.Banned] may change, and are left to [Gate.CheckRequest]. An index
+// must be rebuilt when [Config.Private] or [Config.AuthorOnly] changes.
+type Audience struct {
+	gate           *Gate
+	byKind, byTags nip76.Policy // both must allow
+}
+
+var everyone = nip76.Compile(&nostr.Event{})
+
+// Audience returns the audience of evt, which must be verified already. Make it
+// once before a fan-out, or keep it with a cached event. For a single check,
+// [Gate.CheckRead] is cheaper.
+func (g *Gate) Audience(evt *nostr.Event) Audience {
+	if g.isZero() || evt == nil || nip42.IsAuthEvent(evt) {
+		return Audience{}
+	}
+	a := Audience{gate: g, byKind: everyone, byTags: nip76.Compile(evt)}
+	switch {
+	case g.isForWrapHolders(evt): // a wrap is a p tag, so this covers a kind that is in both lists
+		a.byKind = only(evt.PubKey, nip68.MemberKeys(evt))
+	case slices.Contains(g.cfg.Private, evt.Kind):
+		a.byKind = only(evt.PubKey, recipients(evt))
+	}
+	return a
+}
+
+// only returns the policy that allows the author and the others.
+func only(author string, others []string) nip76.Policy {
+	tags := nostr.Tags{{events.ReaderTag, author}}
+	for _, key := range others {
+		tags = append(tags, nostr.Tag{events.ReaderTag, key})
+	}
+	return nip76.Compile(&nostr.Event{PubKey: author, Tags: tags})
+}
+
+func recipients(evt *nostr.Event) (pubkeys []string) {
+	for tag := range evt.Tags.FindAll("p") {
+		pubkeys = append(pubkeys, tag[1])
+	}
+	return pubkeys
+}
+
+// Allows reports whether a connection with the authed keys may download the
+// event. It does not allocate, and its cost does not follow the number of readers.
+func (a Audience) Allows(authed ...string) bool { return a.allows(authed) }
+
+// allows spares a fan-out the copy of a.
+func (a *Audience) allows(authed []string) bool {
+	return a.byTags.Allows(authed...) && (a.byKind.IsPublic() || a.byKind.Allows(authed...)) &&
+		a.gate.checkConnection(authed) == nil
+}
+
+// IsPublic reports whether the event itself keeps nobody out.
+func (a Audience) IsPublic() bool { return a.byKind.IsPublic() && a.byTags.IsPublic() }
+
+// Readers returns a sorted list of the keys that the event names, and that are
+// each enough to read it. It is empty for a public event.
+func (a Audience) Readers() []string {
+	both, _, _ := a.named()
+	return both
+}
+
+// HasFilters reports whether a connection with none of [Audience.Readers] may
+// still be allowed: through a prp filter or, rarely, because one of its keys is a
+// message's recipient and another is in its rp tags. No index can find such
+// readers, so load the event, and ask [Gate.CheckRead].
+func (a Audience) HasFilters() bool {
+	if a.byKind.IsPublic() {
+		return a.byTags.HasFilters()
+	}
+	_, kindNamesMore, tagsNameMore := a.named()
+	return kindNamesMore && (tagsNameMore || a.byTags.HasFilters())
+}
+
+// named compares the keys that the two policies name.
+func (a Audience) named() (both []string, kindNamesMore, tagsNameMore bool) {
+	ofKind, ofTags := a.byKind.Readers(), a.byTags.Readers()
+	switch {
+	case a.byKind.IsPublic():
+		return ofTags, false, false
+	case a.byTags.IsPublic():
+		return ofKind, false, false
+	}
+	for _, key := range ofKind {
+		if _, found := slices.BinarySearch(ofTags, key); found {
+			both = append(both, key)
+		}
+	}
+	return both, len(both) < len(ofKind), len(both) < len(ofTags)
+}

@@ -1,0 +1,117 @@
+package gate
+
+import (
+	"slices"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/keys"
+	"github.com/nostracl/nostracl/nip42"
+	"github.com/nostracl/nostracl/nip68"
+	"github.com/nostracl/nostracl/nip70"
+	"github.com/nostracl/nostracl/nip76"
+)
+
+// CheckPublish decides whether a connection with the authed keys may publish
+// evt. It checks the id and the signature too, so it needs nothing before it.
+// For an event from an import or another relay, pass no keys.
+func (g *Gate) CheckPublish(evt *nostr.Event, authed ...string) error {
+	if err := nip42.VerifyEvent(evt); err != nil {
+		return err
+	}
+	return g.checkVerified(evt, authed)
+}
+
+// checkVerified starts with what no login can mend, so that nobody is asked to
+// reveal a key for nothing.
+func (g *Gate) checkVerified(evt *nostr.Event, authed []string) error {
+	switch {
+	case g.isZero():
+		return closedGate.For(authed)
+	case nip42.IsAuthEvent(evt):
+		return ErrLoginEvent
+	case g.anyBanned(evt.PubKey) || g.anyBanned(authed...):
+		return ErrBanned
+	}
+	if err := nip76.CheckPublish(evt); err != nil {
+		return err
+	}
+	if err := nip70.CheckPublish(evt, authed...); err != nil {
+		return err
+	}
+	if g.cfg.Writers == nil || g.cfg.Exempt != nil && g.cfg.Exempt(evt) {
+		return nil
+	}
+	return nip42.Require(g.cfg.Writers, authed...)
+}
+
+// CheckRequest decides whether a REQ, COUNT or NEG-OPEN is answered. It refuses a
+// connection that may read nothing, and an anonymous one that names a private or
+// author-only kind, so that the client knows to log in.
+//
+// It looks at the filters alone, and so hides no event: a filter with no kinds
+// passes, and matches them all. Get the events from [Gate.Query].
+func (g *Gate) CheckRequest(filters nostr.Filters, authed ...string) error {
+	if err := g.checkConnection(authed); err != nil {
+		return err
+	}
+	for _, f := range filters {
+		if err := g.needLogin.CheckFilter(f, authed...); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// CheckRead decides whether a connection with the authed keys may download evt,
+// which must be verified already. To check one event for many connections, use
+// [Gate.Audience].
+func (g *Gate) CheckRead(evt *nostr.Event, authed ...string) error {
+	if err := g.checkConnection(authed); err != nil {
+		return err
+	}
+	return g.checkEvent(evt, authed)
+}
+
+// checkConnection holds the rules of reading that do not depend on the event.
+func (g *Gate) checkConnection(authed []string) error {
+	switch {
+	case g.isZero():
+		return closedGate.For(authed)
+	case g.anyBanned(authed...):
+		return ErrBanned
+	case g.cfg.Readers != nil:
+		return nip42.Require(g.cfg.Readers, authed...)
+	}
+	return nil
+}
+
+// checkEvent holds those that do.
+func (g *Gate) checkEvent(evt *nostr.Event, authed []string) error {
+	if nip42.IsAuthEvent(evt) {
+		return notServed.For(authed)
+	}
+	if err := nip42.PrivateKinds(g.cfg.Private).CheckRead(evt, authed...); err != nil {
+		return err
+	}
+	if g.isForWrapHolders(evt) && !keys.HasAuthor(authed, evt.PubKey) && !holdsWrap(evt, authed) {
+		return notForYou.For(authed)
+	}
+	return nip76.CheckRead(evt, authed...)
+}
+
+// isForWrapHolders is false for an author-only event with an rp or prp tag:
+// whoever passes NIP-76 there has been granted access, and nobody else may read.
+func (g *Gate) isForWrapHolders(evt *nostr.Event) bool {
+	return slices.Contains(g.cfg.AuthorOnly, evt.Kind) && !nip76.IsRestricted(evt)
+}
+
+func holdsWrap(evt *nostr.Event, authed []string) bool {
+	return len(authed) > 0 &&
+		slices.ContainsFunc(nip68.MemberKeys(evt), func(member string) bool { return keys.HasTagged(authed, member) })
+}
+
+func (g *Gate) anyBanned(pubkeys ...string) bool {
+	return g.cfg.Banned != nil &&
+		slices.ContainsFunc(pubkeys, func(key string) bool { return keys.IsSomebody(key) && g.cfg.Banned(key) })
+}

@@ -1,0 +1,31 @@
+// Package gate is a relay's whole access control in one value. It puts packages
+// nip42, nip68, nip70 and nip76 together, and does no I/O of its own.
+//
+// Make one [Gate] with [New]. The zero [Config] is a safe public relay. Then give
+// it each request, with the keys that the connection has authenticated, which a
+// nip42.Session keeps:
+//
+//	EVENT                  [Gate.CheckPublish]
+//	REQ, COUNT, NEG-OPEN   [Gate.CheckRequest], then [Gate.Query] or [Gate.Count]
+//	live delivery          [Gate.Audience] once, then [Audience.Allows] for each subscriber
+//	any other way out      [Gate.CheckRead]
+//
+// On khatru, [Khatru] makes those calls for you.
+//
+// Every check returns nil or a refusal, whose text is the reason to send. Send
+// the refusals of CheckPublish and CheckRequest. Leave an event that CheckRead
+// refuses out in silence: an answer that changes when a hidden event matches lets
+// anyone probe that event's tags.
+//
+// # Who may read an event
+//
+// Every one of these rules must pass, each by any key on the connection:
+//
+//   - The connection has a key that [Config.Readers] allows, and no banned key.
+//   - An event of a [Config.Private] kind is for its author and the keys in its p tags.
+//   - An event of a [Config.AuthorOnly] kind is for its author and those whom it
+//     grants access: by an rp tag, a prp tag, or a wrap of package nip68. A plain p
+//     tag grants nothing.
+//   - An event with an rp or prp tag is for its author and the readers in them.
+//   - A login event is for nobody.
+package gate

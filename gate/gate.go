@@ -1,0 +1,90 @@
+package gate
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/nip42"
+)
+
+// Config holds a relay's rules. Its functions are asked at each decision, so a
+// change to what they answer reaches open subscriptions. They must be quick and
+// safe for concurrent use, and are given only keys in lowercase hex.
+type Config struct {
+	// Private lists the kinds that only their author and p-tagged keys may read.
+	// Nil means direct messages and gift wraps: 4, 1059 and 21059. An empty list
+	// that is not nil means none.
+	Private []int
+	// AuthorOnly lists the kinds that only their author may read, unless the event
+	// grants access. Nil means application data (78 and 30078), requests to join,
+	// which hold an invite code (28934), and drafts (31234). An empty list that is
+	// not nil means none.
+	AuthorOnly []int
+
+	// Readers and Writers say who may read and who may publish. Nil means anyone.
+	// They are asked about the connection's keys, not the event's author, so that
+	// a member can publish a shared document, which has a key of its own.
+	// nip42.AllowList makes one from a fixed list.
+	Readers, Writers func(pubkey string) bool
+	// Exempt reports whether a verified event may be published whatever Writers
+	// says: a gift wrap to a member, say, or a request to join or to vanish. It
+	// lifts no other rule.
+	Exempt func(evt *nostr.Event) bool
+	// Banned keys cannot be the author of a new event, and a connection that has
+	// one can neither publish nor read. What they have already published stays.
+	Banned func(pubkey string) bool
+
+	// MaxLimit is the most that [Gate.Query] yields, and its limit for a filter
+	// that has none. Zero means 500.
+	MaxLimit int
+	// PageSize is the most that the store is asked for at once. It must not be
+	// above the store's own cap, or a full page is taken for the last. Zero means
+	// 100, which is the cap of eventstore's SQL backends.
+	PageSize int
+	// MaxScan is the most events that one call reads from the store. Zero means
+	// 100,000.
+	MaxScan int
+}
+
+// A Gate makes the access decisions of one relay. It is safe for concurrent use.
+// The zero Gate refuses everything.
+type Gate struct {
+	cfg Config // with its defaults filled in
+	// needLogin is both lists of kinds: an anonymous visitor gets none of them.
+	needLogin nip42.PrivateKinds
+}
+
+// New returns the Gate for cfg. It refuses a negative number, and a kind that no
+// event can have.
+func New(cfg Config) (*Gate, error) {
+	if min(cfg.MaxLimit, cfg.PageSize, cfg.MaxScan) < 0 {
+		return nil, fmt.Errorf("gate: MaxLimit, PageSize and MaxScan must not be negative, and are %d, %d and %d",
+			cfg.MaxLimit, cfg.PageSize, cfg.MaxScan)
+	}
+	cfg.MaxLimit = cmp.Or(cfg.MaxLimit, 500)
+	cfg.PageSize = cmp.Or(cfg.PageSize, 100)
+	cfg.MaxScan = cmp.Or(cfg.MaxScan, 100_000)
+	cfg.Private = kindsOr(cfg.Private, 4, 1059, 21059)
+	cfg.AuthorOnly = kindsOr(cfg.AuthorOnly, 78, 28934, 30078, 31234)
+
+	g := &Gate{cfg: cfg, needLogin: slices.Concat(cfg.Private, cfg.AuthorOnly)}
+	for _, kind := range g.needLogin {
+		if kind < 0 || kind > math.MaxUint16 {
+			return nil, fmt.Errorf("gate: kind %d is not between 0 and 65535", kind)
+		}
+	}
+	return g, nil
+}
+
+func kindsOr(given []int, defaults ...int) []int {
+	if given == nil {
+		return defaults
+	}
+	return slices.Clone(given)
+}
+
+func (g *Gate) isZero() bool { return g == nil || g.cfg.MaxLimit == 0 }

@@ -1,0 +1,131 @@
+// Package khatru stands in for khatru v0.19.1: it has hooks of the same names and
+// types, and calls them in the same order, with no sockets. Only tests import it.
+package khatru
+
+import (
+	"context"
+	"log"
+	"slices"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/nbd-wtf/go-nostr/nip40"
+	"github.com/nbd-wtf/go-nostr/nip45/hyperloglog"
+)
+
+// A Relay is the hooks, and what khatru keeps beside them.
+type Relay struct {
+	ServiceURL string
+	Log        *log.Logger
+
+	OnConnect                             []func(context.Context)
+	RejectEvent                           []func(context.Context, *nostr.Event) (bool, string)
+	OverwriteDeletionOutcome              []func(ctx context.Context, target, deletion *nostr.Event) (bool, string)
+	StoreEvent, ReplaceEvent, DeleteEvent []func(context.Context, *nostr.Event) error
+	RejectFilter                          []func(context.Context, nostr.Filter) (bool, string)
+	QueryEvents                           []func(context.Context, nostr.Filter) (chan *nostr.Event, error)
+	CountEvents                           []func(context.Context, nostr.Filter) (int64, error)
+	CountEventsHLL                        []func(context.Context, nostr.Filter, int) (int64, *hyperloglog.HyperLogLog, error)
+	PreventBroadcast                      []func(*WebSocket, *nostr.Event) bool
+
+	sockets  []*WebSocket
+	expiries map[string]nostr.Timestamp // by event id
+	scanned  bool
+}
+
+type (
+	socketKey   struct{}
+	internalKey struct{}
+)
+
+// GetAuthed returns the connection's key, or "".
+func GetAuthed(ctx context.Context) string {
+	if ws, ok := ctx.Value(socketKey{}).(*WebSocket); ok {
+		return ws.AuthedPublicKey
+	}
+	return ""
+}
+
+// RequestAuth sends the connection its challenge.
+func RequestAuth(ctx context.Context) { ctx.Value(socketKey{}).(*WebSocket).Challenged = true }
+
+// IsInternalCall reports whether a query is for deletion or expiry.
+func IsInternalCall(ctx context.Context) bool { return ctx.Value(internalKey{}) != nil }
+
+func internal(ctx context.Context) context.Context {
+	return context.WithValue(ctx, internalKey{}, true)
+}
+
+// first takes one event from a query, and leaves the rest unread.
+func (r *Relay) first(ctx context.Context, f nostr.Filter) *nostr.Event {
+	for _, query := range r.QueryEvents {
+		if results, err := query(ctx, f); err == nil {
+			if evt := <-results; evt != nil {
+				return evt
+			}
+		}
+	}
+	return nil
+}
+
+func (r *Relay) all(ctx context.Context, f nostr.Filter) (events []*nostr.Event, notices []string) {
+	for _, query := range r.QueryEvents {
+		results, err := query(ctx, f)
+		if err != nil {
+			notices = append(notices, err.Error())
+			continue
+		}
+		for evt := range results {
+			events = append(events, evt)
+		}
+	}
+	return events, notices
+}
+
+func runAll(ctx context.Context, hooks []func(context.Context, *nostr.Event) error, evt *nostr.Event) (reason string) {
+	for _, hook := range hooks {
+		if err := hook(ctx, evt); err != nil {
+			return "error: " + err.Error()
+		}
+	}
+	return ""
+}
+
+func (r *Relay) track(evt *nostr.Event) {
+	if at := nip40.GetExpiration(evt.Tags); at != -1 {
+		if r.expiries == nil {
+			r.expiries = map[string]nostr.Timestamp{}
+		}
+		r.expiries[evt.ID] = at
+	}
+}
+
+// Expire is the hourly task, which reads the whole store the first time.
+func (r *Relay) Expire(now nostr.Timestamp) {
+	ctx := internal(context.Background())
+	if !r.scanned {
+		events, _ := r.all(ctx, nostr.Filter{})
+		for _, evt := range events {
+			r.track(evt)
+		}
+		r.scanned = true
+	}
+	for id, at := range r.expiries {
+		if at > now {
+			continue
+		}
+		if evt := r.first(ctx, nostr.Filter{IDs: []string{id}}); evt != nil {
+			runAll(ctx, r.DeleteEvent, evt)
+		}
+		delete(r.expiries, id)
+	}
+}
+
+// BroadcastEvent offers evt to every subscriber.
+func (r *Relay) BroadcastEvent(evt *nostr.Event) {
+	for _, ws := range r.sockets {
+		prevents := func(hook func(*WebSocket, *nostr.Event) bool) bool { return hook(ws, evt) }
+		if ws.filters.Match(evt) && !slices.ContainsFunc(r.PreventBroadcast, prevents) {
+			ws.Live = append(ws.Live, evt)
+		}
+	}
+}
