@@ -4,32 +4,35 @@ package relay
 // be blurred by the kernel's buffers, so these tests go to them directly.
 
 import (
+	"runtime"
 	"strconv"
+	"strings"
 	"testing"
-	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/nostracl/nostracl/examples/internal/eventjson"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 )
 
-func fill(t *testing.T, count, size int) *store {
-	s, data := new(store), make([]byte, size)
+// notes returns events that each take size bytes, the oldest first.
+func notes(count, size int) (events []*nostr.Event) {
+	content := strings.Repeat("a", size-Size(&nostr.Event{}))
 	for i := range count {
-		rec := newRecord(&nostr.Event{Kind: 1, ID: strconv.Itoa(i)})
-		rec.json = data
-		_, err := s.add(rec)
-		require.NoError(t, err)
+		events = append(events, &nostr.Event{Kind: 1, ID: strconv.Itoa(i), CreatedAt: nostr.Timestamp(i), Content: content})
 	}
-	return s
+	return events
 }
 
 func TestTheStoreForgetsItsOldestEvents(t *testing.T) {
-	for capacity, size := range map[int]int{10_000: 1, 64: 1 << 20} {
+	for capacity, size := range map[int]int{10_000: 1000, 64: 1 << 20} {
 		for extra := range 2 {
-			s := fill(t, capacity+extra, size)
+			s := kit.Must(openMemory(kit.Must(newGate(Config{})), new(Hub))).(*memoryStore)
+			for _, evt := range notes(capacity+extra, size) {
+				require.NoError(t, s.Save(t.Context(), evt))
+			}
 			assert.Len(t, s.records, capacity)
 			assert.Len(t, s.slots, capacity)
 			assert.Equal(t, strconv.Itoa(extra), s.records[0].event.ID)
@@ -37,26 +40,49 @@ func TestTheStoreForgetsItsOldestEvents(t *testing.T) {
 	}
 }
 
-func TestAPageHoldsAtMost500Events(t *testing.T) {
-	for limit, want := range map[int]int{0: 500, 499: 499, 500: 500, 501: 500} {
-		assert.Len(t, page(fill(t, 501, 1).records, nostr.Filters{{Limit: limit}}), want)
+func TestSizeFollowsMemoryNotJSON(t *testing.T) {
+	for name, tags := range map[string]string{
+		"empty tags":     `[[]` + strings.Repeat(`,[]`, 90_000) + `]`,
+		"empty elements": `[[""` + strings.Repeat(`,""`, 90_000) + `]]`,
+		"a repeated key": `[["a"],["` + strings.Repeat("a", 1<<20) + `"]],"tags":[["a"]]`,
+	} {
+		data := []byte(`{"tags":` + tags + `}`)
+		before := kit.LiveBytes()
+		evt, ok := eventjson.Decode(data)
+		held := kit.LiveBytes() - before
+		require.True(t, ok)
+		assert.InEpsilon(t, held, Size(evt), 0.2, name)
+		runtime.KeepAlive(data)
 	}
+}
+
+func TestAPageKeepsTheNewestThatFit(t *testing.T) {
+	events := notes(65, 1<<20)
+	newest := events[64]
+	page := Merge(append(events, newest))
+	require.Len(t, page, 64)
+	assert.Equal(t, []string{"64", "63", "1"}, []string{page[0].ID, page[1].ID, page[63].ID})
+}
+
+func TestASubscriptionRemembersABoundedNumberOfIDs(t *testing.T) {
+	var sent recentIDs
+	for i := range 30_000 {
+		require.True(t, sent.add(strconv.Itoa(i)))
+		require.False(t, sent.add(strconv.Itoa(max(i-8000, 0))))
+	}
+	assert.LessOrEqual(t, len(sent.newer)+len(sent.older), 16_000)
 }
 
 func TestBacklogLimits(t *testing.T) {
 	for capacity, size := range map[int]int{4096: 1, 32: 1 << 20} {
 		dropped := false
-		c := &connection{
-			visitor: kit.Must(newGate(Config{URLs: []string{"wss://relay.example"}, Now: time.Now})).newVisitor(),
-			backlog: make(chan delivery, maxBacklog),
-			drop:    func() { dropped = true },
-		}
-		sub, rec := &subscription{conn: c, filters: nostr.Filters{{}}}, fill(t, 1, size).records[0]
+		c := &connection{backlog: make(chan delivery, maxBacklog), drop: func() { dropped = true }}
+		live := delivery{event: &outgoing{json: strings.Repeat("a", size)}}
 		for range capacity {
-			sub.offer(rec)
+			c.enqueue(live)
 		}
 		assert.False(t, dropped)
-		sub.offer(rec)
+		c.enqueue(live)
 		assert.True(t, dropped)
 	}
 }

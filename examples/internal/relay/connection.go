@@ -5,7 +5,6 @@ import (
 	"sync/atomic"
 
 	"github.com/coder/websocket"
-	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/nip42"
 )
@@ -18,29 +17,38 @@ const (
 
 // A connection is one client. One goroutine handles its messages in order and
 // does all its writing, so a REQ right behind an AUTH is authenticated. Other
-// goroutines only call offer, which never waits.
+// goroutines only call enqueue, which never waits.
 type connection struct {
 	ctx     context.Context
 	drop    context.CancelFunc
 	socket  *websocket.Conn
-	hub     *hub
+	relay   *Relay
 	visitor *visitor
 
 	subscriptions map[string]*subscription
+	challenged    bool // it was sent a challenge on connecting
 	asksByNIP41   bool
 
 	backlog      chan delivery
 	backlogBytes atomic.Int64
 }
 
+// A delivery is a live event. With none, it closes the subscription.
 type delivery struct {
-	sub *subscription
-	rec *record
+	sub   *subscription
+	event *outgoing
+}
+
+func (d delivery) size() int64 {
+	if d.event == nil {
+		return 0
+	}
+	return int64(len(d.event.json))
 }
 
 func (r *Relay) serveSocket(ctx context.Context, socket *websocket.Conn, asksByNIP41 bool) {
 	c := &connection{
-		socket: socket, hub: &r.hub, visitor: r.gate.newVisitor(), asksByNIP41: asksByNIP41,
+		socket: socket, relay: r, visitor: r.logins.newVisitor(), challenged: !asksByNIP41, asksByNIP41: asksByNIP41,
 		subscriptions: map[string]*subscription{}, backlog: make(chan delivery, maxBacklog),
 	}
 	c.ctx, c.drop = context.WithCancel(ctx)
@@ -49,8 +57,8 @@ func (r *Relay) serveSocket(ctx context.Context, socket *websocket.Conn, asksByN
 	socket.SetReadLimit(maxMessageBytes)
 	incoming := make(chan []byte)
 	go c.read(incoming)
-	if !asksByNIP41 {
-		c.send(nip42.AuthChallenge(c.visitor.session.Challenge()))
+	if c.challenged {
+		c.sendChallenge()
 	}
 	for {
 		select {
@@ -103,20 +111,10 @@ func (c *connection) send(msg []byte) {
 	}
 }
 
-// wants is the one way from the store or another client to this one.
-func (c *connection) wants(rec *record, filters nostr.Filters) bool {
-	return filters.Match(rec.event) && c.visitor.mayRead(rec.event, rec.policy)
-}
-
-// offer queues a live event, if the subscription wants it.
-func (s *subscription) offer(rec *record) {
-	c := s.conn
-	if !c.wants(rec, s.filters) {
-		return
-	}
+func (c *connection) enqueue(live delivery) {
 	select {
-	case c.backlog <- delivery{s, rec}:
-		if c.backlogBytes.Add(int64(len(rec.json))) > maxBacklogBytes {
+	case c.backlog <- live:
+		if c.backlogBytes.Add(live.size()) > maxBacklogBytes {
 			c.drop()
 		}
 	default:
@@ -125,15 +123,24 @@ func (s *subscription) offer(rec *record) {
 }
 
 func (c *connection) deliver(live delivery) {
-	c.backlogBytes.Add(-int64(len(live.rec.json)))
-	if c.subscriptions[live.sub.id] == live.sub {
-		c.send(eventMessage(live.sub.id, live.rec))
+	c.backlogBytes.Add(-live.size())
+	switch {
+	case c.subscriptions[live.sub.id] != live.sub: // closed since
+	case live.event == nil:
+		c.closeSubscription(live.sub, errInterrupted)
+	default:
+		live.sub.send(live.event)
 	}
+}
+
+func (c *connection) closeSubscription(sub *subscription, why error) {
+	c.unsubscribe(sub.id)
+	c.send(nip42.Closed(sub.id, why))
 }
 
 func (c *connection) unsubscribe(id string) {
 	if sub := c.subscriptions[id]; sub != nil {
-		c.hub.unsubscribe(sub)
+		c.relay.hub.unsubscribe(sub)
 		delete(c.subscriptions, id)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/nostracl/nostracl/examples/internal/relay"
+	"github.com/nostracl/nostracl/examples/internal/relaytest"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/nip68"
 	"github.com/nostracl/nostracl/nip70"
@@ -19,6 +20,7 @@ import (
 func TestGoNostrClient(t *testing.T) {
 	// Neither end is closed: go-nostr's Relay has a data race whenever it disconnects.
 	url, ctx := kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0"})).URL(), t.Context()
+	protected := relaytest.ByAlice(1, 0, "protected", nip70.Tag())
 	signer := func(key kit.Key) func(*nostr.Event) error {
 		return func(evt *nostr.Event) error { return evt.Sign(key.Secret) }
 	}
@@ -32,7 +34,7 @@ func TestGoNostrClient(t *testing.T) {
 	alice := kit.Must(nostr.RelayConnect(ctx, url))
 	require.ErrorContains(t, alice.Publish(ctx, *protected), "auth-required:")
 	require.NoError(t, alice.Auth(ctx, signer(kit.Alice)))
-	for _, evt := range append(forBob, protected) {
+	for _, evt := range append(relaytest.ForBob, protected) {
 		require.NoError(t, alice.Publish(ctx, *evt))
 	}
 

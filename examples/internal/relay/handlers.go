@@ -11,8 +11,6 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-var errTooManySubscriptions = nip42.Refuse(nip42.PrefixRateLimited, "too many open subscriptions")
-
 func (c *connection) handle(msg []byte) {
 	label, args := split(msg)
 	switch label {
@@ -42,11 +40,16 @@ func (c *connection) handleAuth(args []json.RawMessage) {
 		c.asksByNIP41 = false
 		return
 	}
+	before := c.visitor.authed()
 	evt, err := parseEvent(args)
 	if err == nil {
 		err = c.visitor.authenticate(c.ctx, evt)
 	}
 	c.send(nip42.OK(evt.ID, err))
+	// A client of NIP-41 sends its requests again by itself.
+	if err == nil && evt.Kind == nip42.Kind && !slices.Contains(before, evt.PubKey) {
+		c.catchUp(before)
+	}
 }
 
 func (c *connection) handleEvent(args []json.RawMessage) {
@@ -58,65 +61,26 @@ func (c *connection) handleEvent(args []json.RawMessage) {
 		c.send(nip41.RetryEvent{EventID: evt.ID, Text: "log in, and send this again"}.Encode())
 		return
 	}
-	c.send(nip42.OK(evt.ID, err))
+	c.answer(err, nip42.OK(evt.ID, err))
 }
 
 func (c *connection) publish(evt *nostr.Event) error {
-	if err := c.visitor.mayPublish(evt); err != nil {
+	if err := c.relay.gate.CheckPublish(evt, c.visitor.authed()...); err != nil {
 		return err
 	}
-	rec := newRecord(evt)
-	subscriptions, err := c.hub.publish(rec)
-	for _, sub := range subscriptions {
-		sub.offer(rec)
-	}
-	return err
+	return c.relay.store.Save(c.ctx, evt)
 }
 
-func (c *connection) handleReq(id string, args []json.RawMessage) {
-	c.unsubscribe(id)
-	filters, err := parseFilters(id, args)
-	if err == nil && len(c.subscriptions) == maxSubscriptions {
-		err = errTooManySubscriptions
+// answer sends the OK or CLOSED that carries err. If a login would help, the
+// challenge goes first, since some clients miss the one sent on connecting.
+func (c *connection) answer(err error, msg []byte) {
+	if c.challenged && errors.Is(err, nip42.ErrAuthRequired) {
+		c.sendChallenge()
 	}
-	if err != nil {
-		c.send(nip42.Closed(id, err))
-		return
-	}
-
-	sub := &subscription{conn: c, id: id, filters: filters}
-	c.subscriptions[id] = sub
-	results := page(c.visible(c.hub.subscribe(sub), filters), filters)
-	for _, rec := range results {
-		c.send(eventMessage(id, rec))
-	}
-
-	if err := c.visitor.maySubscribe(filters, len(results)); err != nil {
-		c.unsubscribe(id)
-		if !c.askByNIP41(err, readRequest(id)) {
-			c.send(nip42.Closed(id, err))
-			return
-		}
-	}
-	c.send(eoseMessage(id))
+	c.send(msg)
 }
 
-func (c *connection) handleCount(id string, args []json.RawMessage) {
-	filters, err := parseFilters(id, args)
-	if err == nil {
-		err = c.visitor.mayAsk(filters)
-	}
-	if err != nil {
-		c.askByNIP41(err, readRequest(id))
-		c.send(nip42.Closed(id, err))
-		return
-	}
-	c.send(countMessage(id, len(c.visible(c.hub.stored(), filters))))
-}
-
-func (c *connection) visible(records []*record, filters nostr.Filters) []*record {
-	return slices.DeleteFunc(records, func(rec *record) bool { return !c.wants(rec, filters) })
-}
+func (c *connection) sendChallenge() { c.send(nip42.AuthChallenge(c.visitor.session.Challenge())) }
 
 // askByNIP41 sends the request if a login would help, and the client wants to be
 // asked that way.

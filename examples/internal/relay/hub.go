@@ -6,53 +6,71 @@ import (
 	"sync"
 
 	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/gate"
+	"github.com/nostracl/nostracl/nip42"
 )
 
-// A subscription is an open REQ. It never changes.
-type subscription struct {
-	conn    *connection
-	id      string
-	filters nostr.Filters
-}
+var errInterrupted = nip42.Refuse(nip42.PrefixError, "the relay has lost its feed of new events; subscribe again shortly")
 
-// A hub joins the store and the subscriptions under one lock, so that a new
-// subscription gets each event once: stored, or live. Matching and access checks
-// run outside the lock, on copies.
-type hub struct {
+// A Hub takes new events from a [Store] to the open subscriptions. None of its
+// methods waits for a client.
+type Hub struct {
 	mu            sync.Mutex
-	store         store
 	subscriptions map[*subscription]bool
+	interrupted   bool
 }
 
-// publish stores rec, and returns the subscriptions to offer it to.
-func (h *hub) publish(rec *record) ([]*subscription, error) {
+// Deliver sends evt to each subscriber who asked for it, and is in its audience.
+func (h *Hub) Deliver(evt *nostr.Event, audience gate.Audience) {
 	h.mu.Lock()
-	defer h.mu.Unlock()
-	if isNew, err := h.store.add(rec); !isNew {
-		return nil, err
+	subscriptions := slices.Collect(maps.Keys(h.subscriptions))
+	h.mu.Unlock()
+
+	var out *outgoing
+	for _, sub := range subscriptions {
+		if sub.filters.Match(evt) && audience.Allows(sub.conn.visitor.authed()...) {
+			if out == nil {
+				out = newOutgoing(evt)
+			}
+			sub.conn.enqueue(delivery{sub: sub, event: out})
+		}
 	}
-	return slices.Collect(maps.Keys(h.subscriptions)), nil
 }
 
-// subscribe opens sub, and returns the records that came before it.
-func (h *hub) subscribe(sub *subscription) []*record {
+// Interrupt is for a store that may be missing new events. It closes every
+// subscription, rather than leave a gap in it, and refuses others until Resume.
+func (h *Hub) Interrupt() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	for sub := range h.subscriptions {
+		sub.conn.enqueue(delivery{sub: sub})
+	}
+	h.subscriptions, h.interrupted = nil, true
+}
+
+// Resume is for a store that hears of every new event again.
+func (h *Hub) Resume() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.interrupted = false
+}
+
+func (h *Hub) subscribe(sub *subscription) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.interrupted {
+		return errInterrupted
+	}
 	if h.subscriptions == nil {
 		h.subscriptions = map[*subscription]bool{}
 	}
 	h.subscriptions[sub] = true
-	return slices.Clone(h.store.records)
+	return nil
 }
 
-func (h *hub) unsubscribe(sub *subscription) {
+func (h *Hub) unsubscribe(sub *subscription) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	delete(h.subscriptions, sub)
-}
-
-func (h *hub) stored() []*record {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return slices.Clone(h.store.records)
 }

@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-const description = "An example relay. Its store is in memory, and bounded."
+const description = "An example relay."
 
 // go-nostr's type for this always writes limits on created_at, and their zero
 // would tell clients that no event may be a second old.
@@ -47,7 +47,7 @@ func (r *Relay) serveInformation(w http.ResponseWriter, req *http.Request) {
 			MaxSubscriptions: maxSubscriptions,
 			MaxSubidLength:   maxSubscriptionID,
 			MaxLimit:         maxLimit,
-			RestrictedWrites: r.gate.isMember != nil,
+			RestrictedWrites: r.hasMembers,
 		},
 	})
 }

@@ -6,6 +6,7 @@ package relay
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -16,18 +17,49 @@ import (
 
 func invalid(text string) error { return nip42.Refuse(nip42.PrefixInvalid, text) }
 
-// split returns an empty label for a malformed message.
+var errTooManyValues = invalid(fmt.Sprintf("a request's filters may list at most %d values", maxFilterValues))
+
+// split returns an empty label for a malformed message. It keeps no more arguments
+// than it takes to tell that there are too many.
 func split(msg []byte) (label string, args []json.RawMessage) {
-	if json.Unmarshal(msg, &args) != nil || len(args) == 0 || json.Unmarshal(args[0], &label) != nil {
+	var parts [maxFilters + 3]json.RawMessage
+	if json.Unmarshal(msg, &parts) != nil || json.Unmarshal(parts[0], &label) != nil {
 		return "", nil
 	}
-	return label, args[1:]
+	return label, slices.DeleteFunc(parts[1:], func(part json.RawMessage) bool { return part == nil })
+}
+
+// measure counts the lists in JSON, and at least the items in them. An item of two
+// bytes can take dozens once it is decoded, and a list hundreds, so both are
+// limited before that.
+func measure(values ...json.RawMessage) (lists, items int) {
+	for _, value := range values {
+		inString := false
+		for i := 0; i < len(value); i++ {
+			switch c := value[i]; {
+			case c == '"':
+				inString = !inString
+			case inString && c == '\\':
+				i++
+			case !inString && c == '[':
+				lists++
+			case !inString && c == ',':
+				items++
+			}
+		}
+	}
+	return lists, items + lists
 }
 
 // parseEvent returns an event even with an error, for the id in the OK.
 func parseEvent(args []json.RawMessage) (*nostr.Event, error) {
 	if len(args) == 0 {
 		return new(nostr.Event), invalid("the event is missing")
+	}
+	if _, items := measure(args[0]); items > maxEventItems {
+		var named struct{ ID string }
+		_ = json.Unmarshal(args[0], &named) // with no id, the refusal names none
+		return &nostr.Event{ID: named.ID}, invalid(fmt.Sprintf("an event may have at most %d tags and tag elements", maxEventItems))
 	}
 	evt, ok := eventjson.Decode(args[0])
 	switch {
@@ -46,19 +78,28 @@ func parseFilters(subscriptionID string, args []json.RawMessage) (nostr.Filters,
 	if len(args) == 0 || len(args) > maxFilters {
 		return nil, invalid(fmt.Sprintf("a request must have 1 to %d filters", maxFilters))
 	}
+	switch lists, items := measure(args...); {
+	case lists > maxFilterLists:
+		return nil, invalid(fmt.Sprintf("a request's filters may have at most %d lists", maxFilterLists))
+	case items > 2*maxFilterValues: // the exact count, which leaves out the fields, comes below
+		return nil, errTooManyValues
+	}
 	filters, values := make(nostr.Filters, len(args)), 0
 	for i, arg := range args {
 		f := &filters[i]
 		if arg[0] != '{' || f.UnmarshalJSON(arg) != nil || f.Limit < 0 {
 			return nil, invalid(fmt.Sprintf("filter %d is malformed", i+1))
 		}
+		// The copy is free of the decoder's spare room. This relay ignores a search.
+		*f = f.Clone()
+		f.Search = ""
 		values += len(f.IDs) + len(f.Authors) + len(f.Kinds)
 		for _, tagValues := range f.Tags {
 			values += len(tagValues)
 		}
 	}
 	if values > maxFilterValues {
-		return nil, invalid(fmt.Sprintf("a request's filters may list at most %d values", maxFilterValues))
+		return nil, errTooManyValues
 	}
 	return filters, nil
 }
@@ -68,15 +109,11 @@ func quote(s string) []byte {
 	return quoted
 }
 
-func eventMessage(subscriptionID string, rec *record) []byte {
-	return fmt.Appendf(nil, `["EVENT",%s,%s]`, quote(subscriptionID), rec.json)
+func eventMessage(subscriptionID, event string) []byte {
+	return fmt.Appendf(nil, `["EVENT",%s,%s]`, quote(subscriptionID), event)
 }
 
-func eoseMessage(subscriptionID string) []byte {
-	return fmt.Appendf(nil, `["EOSE",%s]`, quote(subscriptionID))
-}
-
-func countMessage(subscriptionID string, count int) []byte {
+func countMessage(subscriptionID string, count int64) []byte {
 	return fmt.Appendf(nil, `["COUNT",%s,{"count":%d}]`, quote(subscriptionID), count)
 }
 

@@ -1,6 +1,7 @@
-// Package relay is the example relay. Its access decisions are all in access.go;
-// the rest is transport and a bounded in-memory store, which forgets its oldest
-// events when it is full, and all of them when it stops.
+// Package relay is the example relay. Its rules are a gate.Gate, made in rules.go,
+// and its logins are in access.go. The rest is transport over a [Store]: by
+// default one in memory, which forgets its oldest events when it is full, and all
+// of them when it stops.
 package relay
 
 import (
@@ -15,18 +16,19 @@ import (
 	"time"
 
 	"github.com/coder/websocket"
+
+	"github.com/nostracl/nostracl/gate"
 )
 
 // The relay's limits.
 const (
-	MaxEvents     = 10_000
-	MaxStoreBytes = 64 << 20
-
 	maxMessageBytes   = 1 << 20
 	maxSubscriptions  = 32
 	maxSubscriptionID = 64
 	maxFilters        = 16
-	maxFilterValues   = 2000 // in all the filters of one request
+	maxFilterValues   = 2000    // in all the filters of one request
+	maxFilterLists    = 256     // likewise
+	maxEventItems     = 100_000 // tags, and the elements in them
 	maxLimit          = 500
 
 	writeTimeout  = 10 * time.Second
@@ -38,16 +40,24 @@ type Config struct {
 	Addr    string           // where to listen; port 0 picks a free one
 	URLs    []string         // the relay's public URLs; by default ws://Addr
 	Members []string         // unless nil, only these keys may publish
+	Readers []string         // unless nil, only these keys may read
+	Inbox   bool             // anyone may publish a gift wrap to one of Members
 	NIP41   bool             // take NIP-41 logins too
 	Now     func() time.Time // by default time.Now
+
+	// Open returns the store, which gives new events to hub. By default it is in memory.
+	Open func(g *gate.Gate, hub *Hub) (Store, error)
 }
 
 // A Relay is a running relay.
 type Relay struct {
-	url    string
-	gate   *gate
-	hub    hub
-	server *http.Server
+	url        string
+	hasMembers bool
+	logins     *logins
+	gate       *gate.Gate
+	store      Store
+	hub        Hub
+	server     *http.Server
 
 	closing     chan struct{} // asks connections to say goodbye
 	dropAll     context.CancelFunc
@@ -67,12 +77,9 @@ func Start(cfg Config) (*Relay, error) {
 	_, port, _ := net.SplitHostPort(listener.Addr().String())
 	r := &Relay{url: "ws://" + net.JoinHostPort(cmp.Or(host, "localhost"), port), closing: make(chan struct{})}
 	if len(cfg.URLs) == 0 {
-		cfg.URLs = []string{r.url}
+		cfg.URLs = append(localURLs(listener.Addr(), port), r.url)
 	}
-	if cfg.Now == nil {
-		cfg.Now = time.Now
-	}
-	if r.gate, err = newGate(cfg); err != nil {
+	if err := r.configure(cfg); err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
 
@@ -91,6 +98,33 @@ func Start(cfg Config) (*Relay, error) {
 	return r, nil
 }
 
+// localURLs are the names by which people reach a relay on their own machine.
+// Nothing else takes localhost for 127.0.0.1, so each must be listed.
+func localURLs(addr net.Addr, port string) []string {
+	if tcp, ok := addr.(*net.TCPAddr); !ok || !tcp.IP.IsLoopback() && !tcp.IP.IsUnspecified() {
+		return nil
+	}
+	return []string{"ws://localhost:" + port, "ws://127.0.0.1:" + port, "ws://[::1]:" + port}
+}
+
+func (r *Relay) configure(cfg Config) (err error) {
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	if cfg.Open == nil {
+		cfg.Open = openMemory
+	}
+	r.hasMembers = cfg.Members != nil
+	if r.logins, err = newLogins(cfg); err != nil {
+		return err
+	}
+	if r.gate, err = newGate(cfg); err != nil {
+		return err
+	}
+	r.store, err = cfg.Open(r.gate, &r.hub)
+	return err
+}
+
 // URL returns the address that the relay listens on, as a ws URL.
 func (r *Relay) URL() string { return r.url }
 
@@ -106,6 +140,7 @@ func (r *Relay) Close() {
 		r.server.Close()
 	}
 	r.connections.Wait()
+	r.store.Close()
 }
 
 func (r *Relay) serveHTTP(w http.ResponseWriter, req *http.Request) {
@@ -122,5 +157,5 @@ func (r *Relay) serveHTTP(w http.ResponseWriter, req *http.Request) {
 	}
 	// The two kinds of AUTH request confuse each other's clients, so a client
 	// that wants NIP-41's says so in the query, which URL matching ignores.
-	r.serveSocket(req.Context(), socket, r.gate.nip41 != nil && req.URL.Query().Has("nip41"))
+	r.serveSocket(req.Context(), socket, r.logins.nip41 != nil && req.URL.Query().Has("nip41"))
 }

@@ -2,101 +2,71 @@ package relay
 
 import (
 	"cmp"
+	"context"
 	"fmt"
-	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/nip42"
-	"github.com/nostracl/nostracl/nip76"
 )
 
-var errOutdated = nip42.Refuse(nip42.PrefixDuplicate, "a newer version of this event is stored")
-
-// A record is an event with all that sending it takes. It never changes.
-type record struct {
-	event  *nostr.Event
-	policy nip76.Policy
-	json   []byte
-	slot   string // a store holds one record for each
+// A Store keeps a relay's events, indexed by their gate.Audience. It is safe for
+// concurrent use.
+type Store interface {
+	// Save keeps a verified event, unless it is ephemeral. If it is new, Save has
+	// it given to the [Hub] before it returns. An event that is stored already is
+	// no error, and an old version is [ErrOutdated].
+	Save(ctx context.Context, evt *nostr.Event) error
+	// Find returns the matches that the authed keys may read, in the order of
+	// [NewestFirst]: up to f.Limit, and as many as fit in [MaxPageBytes].
+	Find(ctx context.Context, f nostr.Filter, authed []string) ([]*nostr.Event, error)
+	// Count returns how many events that the authed keys may read match any filter.
+	Count(ctx context.Context, filters nostr.Filters, authed []string) (int64, error)
+	// Close is called once every connection has ended.
+	Close()
 }
 
-func newRecord(evt *nostr.Event) *record {
-	rec := &record{event: evt, policy: nip76.Compile(evt), json: []byte(evt.String()), slot: evt.ID}
+// ErrOutdated is the refusal of a version that is older than the stored one.
+var ErrOutdated = nip42.Refuse(nip42.PrefixDuplicate, "a newer version of this event is stored")
+
+// Slot returns what evt has in common with its other versions. A store holds one
+// event for each.
+func Slot(evt *nostr.Event) string {
 	switch {
 	case nostr.IsReplaceableKind(evt.Kind):
-		rec.slot = fmt.Sprintf("%d:%s", evt.Kind, evt.PubKey)
+		return fmt.Sprintf("%d:%s", evt.Kind, evt.PubKey)
 	case nostr.IsAddressableKind(evt.Kind):
-		rec.slot = fmt.Sprintf("%d:%s:%s", evt.Kind, evt.PubKey, evt.Tags.GetD())
+		return fmt.Sprintf("%d:%s:%s", evt.Kind, evt.PubKey, evt.Tags.GetD())
 	}
-	return rec
+	return evt.ID
 }
 
-// newestFirst is NIP-01's order, both for results and for versions.
-func newestFirst(a, b *record) int {
-	return cmp.Or(cmp.Compare(b.event.CreatedAt, a.event.CreatedAt), cmp.Compare(a.event.ID, b.event.ID))
+// NewestFirst is NIP-01's order, both for results and for versions.
+func NewestFirst(a, b *nostr.Event) int {
+	return cmp.Or(cmp.Compare(b.CreatedAt, a.CreatedAt), cmp.Compare(a.ID, b.ID))
 }
 
-// A store keeps the latest arrivals, up to MaxEvents and MaxStoreBytes of JSON.
-type store struct {
-	records []*record // in order of arrival
-	slots   map[string]*record
-	bytes   int
+// Supersedes reports whether evt takes the place of the stored event in its slot.
+// If the stored one is newer, it also returns [ErrOutdated].
+func Supersedes(evt, stored *nostr.Event) (bool, error) {
+	order := NewestFirst(evt, stored)
+	if order > 0 {
+		return false, ErrOutdated
+	}
+	return order < 0, nil
 }
 
-func (s *store) add(rec *record) (isNew bool, err error) {
-	if nostr.IsEphemeralKind(rec.event.Kind) {
-		return true, nil
-	}
-	if old := s.slots[rec.slot]; old != nil {
-		switch order := newestFirst(rec, old); {
-		case order == 0:
-			return false, nil
-		case order > 0:
-			return false, errOutdated
-		}
-		s.remove(slices.Index(s.records, old))
-	}
-	for len(s.records) >= MaxEvents || s.bytes+len(rec.json) > MaxStoreBytes {
-		s.remove(0)
-	}
-	if s.slots == nil {
-		s.slots = map[string]*record{}
-	}
-	s.records, s.slots[rec.slot] = append(s.records, rec), rec
-	s.bytes += len(rec.json)
-	return true, nil
-}
-
-func (s *store) remove(index int) {
-	rec := s.records[index]
-	delete(s.slots, rec.slot)
-	s.bytes -= len(rec.json)
-	s.records = slices.Delete(s.records, index, index+1)
-}
-
-// page returns the newest matches of each filter, up to its limit. The records
-// must be visible ones: a limit that counted others would give them away.
-func page(visible []*record, filters nostr.Filters) []*record {
-	slices.SortFunc(visible, newestFirst)
-	room := make([]int, len(filters))
-	for i, filter := range filters {
-		if !filter.LimitZero {
-			room[i] = min(cmp.Or(filter.Limit, maxLimit), maxLimit)
+// Size is about the memory that evt takes. Its JSON is no measure of that: an
+// empty tag is 3 bytes there, and 24 here.
+func Size(evt *nostr.Event) int {
+	const fixed, sliceHeader, stringHeader = 384, 24, 16
+	size := fixed + len(evt.Content) + sliceHeader*cap(evt.Tags)
+	// JSON with a repeated key leaves its first value behind the end of the second.
+	for _, tag := range evt.Tags[:cap(evt.Tags)] {
+		size += stringHeader * cap(tag)
+		for _, element := range tag[:cap(tag)] {
+			size += len(element)
 		}
 	}
-	var results []*record
-	for _, rec := range visible {
-		wanted := false
-		for i, filter := range filters {
-			if room[i] > 0 && filter.Matches(rec.event) {
-				room[i]--
-				wanted = true
-			}
-		}
-		if wanted {
-			results = append(results, rec)
-		}
-	}
-	return results
+	return size
 }

@@ -2,6 +2,7 @@ package relay_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -13,118 +14,138 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/nostracl/nostracl/examples/internal/relay"
+	"github.com/nostracl/nostracl/examples/internal/relaytest"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/nip42"
 )
 
-func TestKindsOfEvents(t *testing.T) {
-	r := start(t, relay.Config{})
-	p, watcher := r.connect(), r.connect()
-	watcher.req(`{"kinds":[1,20001]}`)
-	a, b := nostr.Tag{"d", "a"}, nostr.Tag{"d", "b"}
-	p.mustPublish(public, public, byAlice(20001, 0, "ephemeral"),
-		byAlice(0, 1, "old profile", a), byAlice(0, 2, "profile", b),
-		byAlice(30000, 3, "old a", a), byAlice(30000, 4, "b", b), byAlice(30000, 5, "a", a))
-	assert.Equal(t, nip42.PrefixDuplicate, p.publish(byAlice(0, 1, "older profile")))
-	assert.Equal(t, []string{"public", "ephemeral"}, watcher.live())
-	assert.Equal(t, []string{"a", "b", "profile", "public", "EOSE"}, p.req(`{}`))
-	assert.Equal(t, []string{"a", "profile", "EOSE"}, p.req(`{"limit":1},{"kinds":[0]},{"#d":["a"]}`))
+var public = relaytest.ByAlice(1, 0, "public")
 
-	ties := []*nostr.Event{byAlice(3, 0, "x"), byAlice(3, 0, "y")}
-	slices.SortFunc(ties, func(a, b *nostr.Event) int { return strings.Compare(b.ID, a.ID) })
-	r.connect().mustPublish(ties...)
-	assert.Equal(t, []string{ties[1].Content, "EOSE"}, r.connect().req(`{"kinds":[3]}`), "the lower id wins")
-}
+func TestAccess(t *testing.T) { relaytest.Run(t, relaytest.Start) }
 
 func TestClose(t *testing.T) {
-	p := start(t, relay.Config{}).connect()
-	p.req(`{}`)
-	p.send(`["CLOSE","sub"]`)
-	p.mustPublish(public)
-	assert.Empty(t, p.live())
+	p := relaytest.Start(t, relay.Config{}).Connect()
+	p.Req(`{}`)
+	p.Send(`["CLOSE","sub"]`)
+	p.MustPublish(public)
+	assert.Empty(t, p.Live())
 }
 
 func TestMalformedMessages(t *testing.T) {
-	p := start(t, relay.Config{}).connect()
+	p := relaytest.Start(t, relay.Config{}).Connect()
 	for _, msg := range []string{``, `{}`, `[]`, `[7]`, `["WHAT"]`, `["REQ"]`, `["REQ",null,{}]`, `["CLOSE",7]`, `["EVENT",`} {
-		p.send("%s", msg)
-		assert.Equal(t, []string{"NOTICE"}, p.answer(), msg)
+		p.Send("%s", msg)
+		assert.Equal(t, []string{"NOTICE"}, p.Answer(), msg)
 	}
 	for _, filters := range []string{`null`, `[]`, `{"kinds":["1"]}`, `{"limit":-1}`, `{},7`} {
-		assert.Equal(t, []string{"invalid"}, p.req(filters), filters)
+		assert.Equal(t, []string{"invalid"}, p.Req(filters), filters)
 	}
-	p.send(`[ "EVENT" , {"seen_on":["x"],%s ]`, public.String()[1:])
-	assert.Empty(t, p.refusal(public.ID))
+	p.Send(`[ "EVENT" , {"seen_on":["x"],%s ]`, public.String()[1:])
+	assert.Empty(t, p.Refusal(public.ID))
 }
 
 func TestSubscriptionIDsStayText(t *testing.T) {
 	const id = "\"],\\\n"
-	p := start(t, relay.Config{}).connect()
-	p.mustPublish(public)
-	p.send(`["REQ",%s,{}]`, kit.Quote(id))
-	p.send(`["COUNT",%s,{}]`, kit.Quote(id))
-	p.send(`["REQ",%s]`, kit.Quote(id))
+	p := relaytest.Start(t, relay.Config{}).Connect()
+	p.MustPublish(public)
+	p.Send(`["REQ",%s,{}]`, kit.Quote(id))
+	p.Send(`["COUNT",%s,{}]`, kit.Quote(id))
+	p.Send(`["REQ",%s]`, kit.Quote(id))
 	for _, label := range []string{"EVENT", "EOSE", "COUNT", "CLOSED"} {
-		m := p.receive()
-		assert.Equal(t, []string{label, id}, []string{m.text(0), m.text(1)})
+		m := p.Receive()
+		assert.Equal(t, []string{label, id}, []string{m.Text(0), m.Text(1)})
 	}
 }
 
 func TestRequestLimits(t *testing.T) {
-	p := start(t, relay.Config{}).connect()
+	p := relaytest.Start(t, relay.Config{}).Connect()
 	list := func(item string, count int) string { return strings.Repeat(item+",", count-1) + item }
 	for extra, want := range []string{"EOSE", "invalid"} {
-		assert.Equal(t, []string{want}, p.req(list(`{}`, 16+extra)))
-		assert.Equal(t, []string{want}, p.req(`{"kinds":[`+list("1", 1000)+`]},{"#t":[`+list(`"t"`, 1000+extra)+`]}`))
-		p.send(`["REQ","%s",{}]`, strings.Repeat("é", 64+extra))
-		assert.Equal(t, []string{want}, p.answer())
+		assert.Equal(t, []string{want}, p.Req(list(`{}`, 16+extra)))
+		assert.Equal(t, []string{want}, p.Req(`{"kinds":[`+list("1", 1000)+`]},{"#t":[`+list(`"t"`, 1000+extra)+`]}`))
+		p.Send(`["REQ","%s",{}]`, strings.Repeat("é", 64+extra))
+		assert.Equal(t, []string{want}, p.Answer())
 	}
 	for i := range 30 {
-		p.send(`["REQ","%d",{}]`, i)
-		p.answer()
+		p.Send(`["REQ","%d",{}]`, i)
+		p.Answer()
 	}
-	assert.Equal(t, []string{"EOSE"}, p.req(`{}`), "the 32nd")
-	assert.Equal(t, []string{"EOSE"}, p.req(`{}`), "in place of the 32nd")
-	p.send(`["REQ","33rd",{}]`)
-	assert.Equal(t, []string{"rate-limited"}, p.answer())
+	assert.Equal(t, []string{"EOSE"}, p.Req(`{}`), "the 32nd")
+	assert.Equal(t, []string{"EOSE"}, p.Req(`{}`), "in place of the 32nd")
+	p.Send(`["REQ","33rd",{}]`)
+	assert.Equal(t, []string{"rate-limited"}, p.Answer())
+}
+
+func TestInputThatWouldTakeFarMoreMemoryThanItsSize(t *testing.T) {
+	p := relaytest.Start(t, relay.Config{}).Connect()
+	emptyLists := func(count int) (filter string) {
+		var lists strings.Builder
+		for i := range count {
+			fmt.Fprintf(&lists, `,"#%d":[]`, i)
+		}
+		return `{"authors":[]` + lists.String() + `}`
+	}
+	assert.Equal(t, []string{"EOSE"}, p.Req(emptyLists(255)))
+	assert.Equal(t, []string{"invalid"}, p.Req(emptyLists(256)))
+	assert.Equal(t, []string{"EOSE"}, p.Req(`{"#t":["\"`+strings.Repeat("[,", 5000)+`\\"]}`), "text is not counted")
+	p.MustPublish(relaytest.ByAlice(1, 0, "", slices.Repeat(nostr.Tags{{"t", "a"}}, 33_000)...))
+
+	for name, msg := range map[string]string{
+		"empty lists":    `["REQ","sub",` + emptyLists(60_000) + `]`,
+		"one list again": `["COUNT","sub",{"authors":[]` + strings.Repeat(`,"#t":[]`, 120_000) + `}]`,
+		"empty ids":      `["REQ","sub",{"ids":[""` + strings.Repeat(`,""`, 330_000) + `]}]`,
+		"filters":        `["REQ","sub"` + strings.Repeat(`,0`, 500_000) + `]`,
+		"empty tags":     `["EVENT",{"id":"sub","tags":[[]` + strings.Repeat(`,[]`, 330_000) + `]}]`,
+		"empty elements": `["AUTH",{"id":"sub","tags":[[""` + strings.Repeat(`,""`, 330_000) + `]]}]`,
+	} {
+		var answer relaytest.Message
+		raw := []byte(msg)
+		allocated := kit.AllocatedBytes(func() {
+			require.NoError(t, p.Socket.Write(p.Ctx, websocket.MessageText, raw))
+			answer = p.Receive()
+		})
+		assert.Equal(t, "sub", answer.Text(1), name)
+		assert.Equal(t, nip42.PrefixInvalid, nip42.PrefixOf(answer.Text(len(answer)-1)), name)
+		assert.Less(t, allocated, uint64(10*len(msg)), name)
+	}
 }
 
 func TestMessageSizeLimit(t *testing.T) {
-	p := start(t, relay.Config{}).connect()
+	p := relaytest.Start(t, relay.Config{}).Connect()
 	largest := "{}" + strings.Repeat(" ", 1<<20-len(`["REQ","sub",{}]`))
-	assert.Equal(t, []string{"EOSE"}, p.req(largest))
-	p.send(`["REQ","sub",%s ]`, largest)
-	_, _, err := p.socket.Read(p.ctx)
+	assert.Equal(t, []string{"EOSE"}, p.Req(largest))
+	p.Send(`["REQ","sub",%s ]`, largest)
+	_, _, err := p.Socket.Read(p.Ctx)
 	assert.Equal(t, websocket.StatusMessageTooBig, websocket.CloseStatus(err))
 }
 
 func TestASlowReaderStallsNobody(t *testing.T) {
 	const rounds = 64 // of a megabyte: past the backlog, and the kernel's buffers
-	r := start(t, relay.Config{})
-	slow, quick, author := r.connect(), r.connect(), r.connect()
-	slow.req(`{}`)
-	quick.req(`{}`)
-	large := byAlice(20001, 0, strings.Repeat("a", 1_000_000))
+	r := relaytest.Start(t, relay.Config{})
+	slow, quick, author := r.Connect(), r.Connect(), r.Connect()
+	slow.Req(`{}`)
+	quick.Req(`{}`)
+	large := relaytest.ByAlice(20001, 0, strings.Repeat("a", 1_000_000))
 	for range rounds {
-		author.mustPublish(large)
-		require.Greater(t, len(quick.receiveRaw()), 1_000_000)
+		author.MustPublish(large)
+		require.Greater(t, len(quick.ReceiveRaw()), 1_000_000)
 	}
 	for received := 0; ; received++ {
 		require.Less(t, received, rounds, "the slow reader was not dropped")
-		if _, _, err := slow.socket.Read(slow.ctx); err != nil {
-			require.NoError(t, slow.ctx.Err())
+		if _, _, err := slow.Socket.Read(slow.Ctx); err != nil {
+			require.NoError(t, slow.Ctx.Err())
 			return
 		}
 	}
 }
 
 func TestShutdown(t *testing.T) {
-	r := &testRelay{t: t, Relay: kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0"}))}
-	polite := r.connect()
-	r.connect() // never answers the goodbye
+	r := kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0"}))
+	polite := relaytest.Connect(t, r.URL())
+	relaytest.Connect(t, r.URL()) // never answers the goodbye
 	status := make(chan websocket.StatusCode)
 	go func() {
-		_, _, err := polite.socket.Read(polite.ctx)
+		_, _, err := polite.Socket.Read(polite.Ctx)
 		status <- websocket.CloseStatus(err)
 	}()
 	r.Close()
@@ -132,7 +153,7 @@ func TestShutdown(t *testing.T) {
 }
 
 func TestRelayInformation(t *testing.T) {
-	r := start(t, relay.Config{NIP41: true, Members: []string{kit.Alice.Public}})
+	r := relaytest.Start(t, relay.Config{NIP41: true, Members: []string{kit.Alice.Public}})
 	req := kit.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, "http"+r.URL()[2:], nil))
 	req.Header.Set("Accept", "application/nostr+json")
 	resp := kit.Must(http.DefaultClient.Do(req))

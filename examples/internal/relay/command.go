@@ -1,0 +1,45 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/nostracl/nostracl/examples/internal/listflag"
+)
+
+// ParseFlags reads the command line: the flags that every example relay has, and
+// any that the program has added.
+func (cfg *Config) ParseFlags() error {
+	flag.StringVar(&cfg.Addr, "addr", "127.0.0.1:7447", "the `host:port` to listen on")
+	flag.Var((*listflag.List)(&cfg.URLs), "url", "the public `URLs` that clients connect to, with commas (default ws://<addr>)")
+	flag.Var((*listflag.List)(&cfg.Members), "members", "let only connections authenticated as these `keys` publish: hex or npub, with commas")
+	flag.Var((*listflag.List)(&cfg.Readers), "readers", "let only connections authenticated as these `keys` read: hex or npub, with commas")
+	flag.BoolVar(&cfg.Inbox, "inbox", false, "with -members, let anyone publish a gift wrap to a member")
+	flag.Parse()
+	if flag.NArg() > 0 {
+		return errors.New("unexpected argument; separate the values of a list with commas")
+	}
+	return nil
+}
+
+// Run serves until the program is interrupted. Once it listens, it prints where,
+// and then storage, a line on where events are kept.
+func Run(cfg Config, storage string) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	r, err := Start(cfg)
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	fmt.Println("listening on", r.URL())
+	fmt.Println(storage)
+	<-ctx.Done()
+	fmt.Println("shutting down")
+	return nil
+}

@@ -1,0 +1,68 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"log"
+	"slices"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/gate"
+)
+
+// MaxPageBytes is the most memory that the stored events of one request may take.
+const MaxPageBytes = MaxStoreBytes
+
+// Page returns the stored events of a request, newest first.
+func Page(ctx context.Context, g *gate.Gate, store Store, filters nostr.Filters, authed []string) (events []*nostr.Event, err error) {
+	indexed := view{ctx: ctx, store: store, authed: authed}
+	for _, f := range filters {
+		for evt, err := range g.Query(ctx, indexed, f, authed...) {
+			switch {
+			case errors.Is(err, gate.ErrIncomplete): // the client would learn that events are hidden
+				log.Print("relay: ", err)
+			case err != nil:
+				return nil, err
+			default:
+				events = append(events, evt)
+			}
+		}
+		events = Merge(events)
+	}
+	return events, nil
+}
+
+// Merge sorts events, drops repeats, and keeps the newest that fit in a page.
+func Merge(events []*nostr.Event) []*nostr.Event {
+	slices.SortFunc(events, NewestFirst)
+	events = slices.CompactFunc(events, func(a, b *nostr.Event) bool { return a.ID == b.ID })
+	bytes := 0
+	for i, evt := range events {
+		if bytes += Size(evt); bytes > MaxPageBytes {
+			return slices.Delete(events, i, len(events))
+		}
+	}
+	return events
+}
+
+// A view is a Store as the gate reads it for one request. The store's index
+// spares the gate the hidden events, and the gate still checks each of the rest.
+type view struct {
+	ctx    context.Context // the gate's own is never cancelled, but a Store may be
+	store  Store
+	authed []string
+}
+
+func (v view) QueryEvents(_ context.Context, f nostr.Filter) (chan *nostr.Event, error) {
+	events, err := v.store.Find(v.ctx, f, v.authed)
+	if err != nil {
+		return nil, err
+	}
+	results := make(chan *nostr.Event, len(events))
+	for _, evt := range events {
+		results <- evt
+	}
+	close(results)
+	return results, nil
+}

@@ -1,0 +1,50 @@
+package relay
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/gate"
+	"github.com/nostracl/nostracl/nip42"
+)
+
+const kindEphemeralGiftWrap = 21059
+
+// newGate turns the relay's options into its rules.
+func newGate(cfg Config) (g *gate.Gate, err error) {
+	rules := gate.Config{MaxLimit: maxLimit, PageSize: maxLimit}
+	if rules.Writers, err = anyoneOr(cfg.Members); err != nil {
+		return nil, fmt.Errorf("-members: %w", err)
+	}
+	if rules.Readers, err = anyoneOr(cfg.Readers); err != nil {
+		return nil, fmt.Errorf("-readers: %w", err)
+	}
+	if cfg.Inbox {
+		if rules.Writers == nil {
+			return nil, errors.New("-inbox needs -members: without it, anyone may publish already")
+		}
+		rules.Exempt = func(evt *nostr.Event) bool { return isGiftWrapTo(rules.Writers, evt) }
+	}
+	return gate.New(rules)
+}
+
+func anyoneOr(pubkeys []string) (allowed func(pubkey string) bool, err error) {
+	if pubkeys == nil {
+		return nil, nil
+	}
+	return nip42.AllowList(pubkeys...)
+}
+
+func isGiftWrapTo(isMember func(pubkey string) bool, evt *nostr.Event) bool {
+	if evt.Kind != nostr.KindGiftWrap && evt.Kind != kindEphemeralGiftWrap {
+		return false
+	}
+	for recipient := range evt.Tags.FindAll("p") {
+		if isMember(recipient[1]) {
+			return true
+		}
+	}
+	return false
+}
