@@ -1,0 +1,99 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"testing"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/stretchr/testify/require"
+
+	"github.com/nostracl/nostracl/examples/internal/relay"
+	"github.com/nostracl/nostracl/gate"
+	kit "github.com/nostracl/nostracl/internal/testkit"
+)
+
+// plain is the same events with no access control: a table and an index of their
+// own, and a plan that PostgreSQL may keep.
+type plain struct{ *store }
+
+func newPlain(b *testing.B, url string) plain {
+	execute(b, url, `CREATE TABLE plain AS SELECT created_at, id, json FROM events; CREATE INDEX ON plain (created_at DESC, id)`)
+	execute(b, url, `VACUUM ANALYZE plain`)
+	execute(b, url, `CHECKPOINT`)
+	pool := kit.Must(pgxpool.New(b.Context(), url))
+	b.Cleanup(pool.Close)
+	return plain{&store{pool: pool}}
+}
+
+func (p plain) find(ctx context.Context, f nostr.Filter) ([]*nostr.Event, error) {
+	found := page{room: f.Limit}
+	sql := fmt.Sprintf(`SELECT json FROM plain WHERE created_at <= $1 ORDER BY created_at DESC, id LIMIT %d`, f.Limit)
+	until := int64(math.MaxInt64)
+	if f.Until != nil {
+		until = int64(*f.Until)
+	}
+	err := p.each(ctx, statement{sql, []any{until}}, found.add)
+	return found.events, err
+}
+
+func (p plain) QueryEvents(ctx context.Context, f nostr.Filter) (chan *nostr.Event, error) {
+	events, err := p.find(ctx, f)
+	results := make(chan *nostr.Event, len(events))
+	for _, evt := range events {
+		results <- evt
+	}
+	close(results)
+	return results, err
+}
+
+// Each reader's turn goes to the next of the 10,000 keys.
+func BenchmarkRelay(b *testing.B) {
+	for _, size := range []int{100_000, 1_000_000} {
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			url, ctx := db.newSchema(b), b.Context()
+			s := openStore(b, url)
+			s.load(b, 0, size, mixed)
+			unchecked, newest := newPlain(b, url), nostr.Filter{Limit: 100}
+
+			pages := func(name string, read func(key []string) ([]*nostr.Event, error)) {
+				b.Run(name, func(b *testing.B) {
+					for turn := 0; b.Loop(); turn++ {
+						require.Len(b, kit.Must(read(people[turn%len(people):][:1])), 100)
+					}
+				})
+			}
+			readersPage := func(key []string) ([]*nostr.Event, error) {
+				return relay.Page(ctx, s.gate, s, nostr.Filters{newest}, key)
+			}
+			pages("no-access-control", func([]string) ([]*nostr.Event, error) { return unchecked.find(ctx, newest) })
+			pages("anonymous", func([]string) ([]*nostr.Event, error) { return readersPage(nil) })
+			pages("reader", readersPage)
+			pages("reader-with-no-index", func(key []string) ([]*nostr.Event, error) { return collect(ctx, s.gate, unchecked, newest, key) })
+			for name, keys := range map[string][]string{"count-anonymous": nil, "count-reader": people[:1]} {
+				b.Run(name, func(b *testing.B) {
+					for b.Loop() {
+						require.InEpsilon(b, size/10, kit.Must(s.Count(ctx, nostr.Filters{{}}, keys)), 0.05)
+					}
+				})
+			}
+
+			forOthers := prp(kit.Alice.Public)
+			s.load(b, size, size+50_000, func(number int) *nostr.Event { return note(number, kit.Stranger.Public, forOthers) })
+			pages("anonymous-behind-prp", func([]string) ([]*nostr.Event, error) { return readersPage(nil) })
+			pages("reader-behind-prp", readersPage)
+		})
+	}
+}
+
+func collect(ctx context.Context, g *gate.Gate, store gate.Store, f nostr.Filter, authed []string) (events []*nostr.Event, err error) {
+	for evt, err := range g.Query(ctx, store, f, authed...) {
+		if err != nil {
+			return nil, err
+		}
+		events = append(events, evt)
+	}
+	return events, nil
+}

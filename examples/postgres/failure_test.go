@@ -1,0 +1,143 @@
+package main
+
+import (
+	"bufio"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/nostracl/nostracl/examples/internal/relaytest"
+	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/nip42"
+)
+
+func program(databaseURL string, args ...string) *exec.Cmd {
+	cmd := exec.Command(os.Args[0], append([]string{"-addr", "127.0.0.1:0"}, args...)...)
+	cmd.Env = []string{runMain + "=1", "DATABASE_URL=" + databaseURL}
+	return cmd
+}
+
+func TestEveryEventThatGotOKOutlivesAKill(t *testing.T) {
+	url := db.newSchema(t)
+	other := startAt(t, url).Connect()
+	other.Req(`{"limit":0}`)
+	cmd := program(url)
+	output := bufio.NewReader(kit.Must(cmd.StdoutPipe()))
+	require.NoError(t, cmd.Start())
+	t.Cleanup(func() { _ = cmd.Process.Kill() }) // in case the test ends early
+	p := relaytest.Connect(t, strings.TrimSpace(strings.TrimPrefix(kit.Must(output.ReadString('\n')), "listening on ")))
+
+	var events []*nostr.Event
+	for i := range 200 {
+		events = append(events, relaytest.ByAlice(1, int64(i), strconv.Itoa(i)))
+		p.Send(`["EVENT",%s]`, events[i])
+	}
+	for _, evt := range events[:100] {
+		require.Empty(t, p.Refusal(evt.ID))
+	}
+	require.NoError(t, cmd.Process.Kill())
+	require.ErrorContains(t, cmd.Wait(), "killed")
+
+	again := startAt(t, url).Connect()
+	served := again.Req(`{"kinds":[1]}`)
+	again.MustPublish(last)
+	live := heard(t, other)
+	for _, evt := range events[:100] {
+		assert.Contains(t, served, evt.Content)
+		assert.Contains(t, live, evt.Content, "in another process")
+	}
+}
+
+func awaitRecovery(t *testing.T, p *relaytest.Peer) (answer []string) {
+	// The deadline is only so that a hang fails.
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
+		if answer = p.Req(`{}`); answer[0] != "error" {
+			return answer
+		}
+	}
+	require.Fail(t, "the relay did not recover")
+	return nil
+}
+
+func TestWhileTheDatabaseIsDown(t *testing.T) {
+	p := startAt(t, db.newSchema(t)).Connect()
+	before, after := relaytest.ByAlice(1, 0, "before"), relaytest.ByAlice(1, 1, "after")
+	p.MustPublish(before)
+	p.Req(`{}`)
+
+	require.NoError(t, db.stop())
+	restart := sync.OnceFunc(func() { require.NoError(t, db.start()) })
+	defer restart()
+	assert.Equal(t, []string{"error"}, p.Answer(), "the open subscription is closed")
+	assert.Equal(t, []string{"error"}, p.Req(`{"limit":0}`))
+	assert.Equal(t, []string{"error"}, p.Count(`{}`))
+	assert.Equal(t, nip42.PrefixError, p.Publish(last))
+	p.Send(`["EVENT",%s]`, after)
+	assert.Equal(t, nip42.OK(after.ID, errDatabase), p.ReceiveRaw(), "no address and no SQL")
+
+	restart()
+	assert.Equal(t, []string{"before", "EOSE"}, awaitRecovery(t, p))
+	p.MustPublish(after)
+	assert.Equal(t, []string{"after"}, p.Live())
+}
+
+func TestAPossibleGapClosesSubscriptions(t *testing.T) {
+	for name, sql := range map[string]string{
+		"the listener is cut off":   `SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE query LIKE 'LISTEN%' OR query = '-- ping'`,
+		"a notification is garbled": `SELECT pg_notify(` + channel + `, 'a 0 bm90IEpTT04=')`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			url := db.newSchema(t)
+			p := startAt(t, url).Connect()
+			p.Req(`{}`)
+			execute(t, url, sql)
+			assert.Equal(t, []string{"error"}, p.Answer())
+			assert.Equal(t, []string{"EOSE"}, awaitRecovery(t, p))
+		})
+	}
+}
+
+func TestAFailedQueryIsAnErrorAndNotAnEmptyPage(t *testing.T) {
+	url := db.newSchema(t)
+	r := startAt(t, url)
+	p := r.Connect()
+	p.Req(`{}`)
+	execute(t, url, `DROP TABLE readers`)
+	p.LogIn(kit.Bob)
+	assert.Equal(t, []string{"error"}, p.Answer(), "it could not be caught up")
+	assert.Equal(t, []string{"error"}, p.Req(`{}`))
+}
+
+func TestWithNoDatabaseItSaysWhyAndShowsNoPassword(t *testing.T) {
+	closed, running := "@127.0.0.1:"+freePort()+"/relay", "@127.0.0.1:"+db.port+"/postgres"
+	for url, cause := range map[string]string{
+		"":                                                "set DATABASE_URL or -db",
+		"postgres://relay:hunter2" + closed:               "connection refused",
+		"postgres://relay:hunter2" + running:              "password authentication failed",
+		"postgres://relay:hunter2%" + closed:              "malformed",
+		"postgres://127.0.0.1:1/hunter2" + closed:         "malformed",
+		"relay:hunter2" + closed:                          "malformed",
+		"host=127.0.0.1 port=1 password = 'hunter2' x":    "malformed",
+		"host=127.0.0.1 port=1 password=hunter2 user=bob": "connection refused",
+	} {
+		for _, cmd := range []*exec.Cmd{program(url), program("", "-db", url)} {
+			output, err := cmd.CombinedOutput()
+			require.EqualError(t, err, "exit status 1", url)
+			assert.Contains(t, string(output), cause)
+			assert.NotContains(t, string(output), "hunter2")
+		}
+	}
+	help := string(kit.Must(program("postgres://relay:hunter2"+closed, "-h").CombinedOutput()))
+	assert.NotContains(t, help, "hunter2")
+	for _, name := range strings.Fields("-addr -url -members -readers -inbox -db") {
+		assert.Contains(t, help, "  "+name)
+	}
+}

@@ -1,0 +1,126 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log"
+	"slices"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/examples/internal/relay"
+	"github.com/nostracl/nostracl/gate"
+	"github.com/nostracl/nostracl/nip42"
+)
+
+// No index finds the readers of a prp filter, so those events are read one by one,
+// up to these bounds. That is a query of its own, so however many of them strangers
+// publish, they crowd out nothing that the indexes find.
+const (
+	maxScanRows = 100_000
+	maxScanTime = 3 * time.Second
+)
+
+func (s *store) Find(ctx context.Context, f nostr.Filter, authed []string) ([]*nostr.Event, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	indexed, scanned := page{room: f.Limit}, page{room: f.Limit}
+	if err := s.each(ctx, matching(pageQuery, nostr.Filters{f}, accessPublic, authed, f.Limit), indexed.add); err != nil {
+		return nil, failed(err)
+	}
+
+	if indexed.isFull() && len(indexed.events) > 0 { // nothing older can get onto the page
+		f.Since = &indexed.events[len(indexed.events)-1].CreatedAt
+	}
+	switch err := s.scanFilters(ctx, nostr.Filters{f}, authed, scanned.add); {
+	case errors.Is(err, gate.ErrIncomplete):
+		log.Print("postgres: a page may lack some prp events, since there were too many to check")
+	case err != nil:
+		return nil, failed(err)
+	}
+	events := relay.Merge(append(indexed.events, scanned.events...))
+	return events[:min(len(events), f.Limit)], nil
+}
+
+var errTooManyToCount = nip42.Refuse(nip42.PrefixError, "there is too much to count; narrow the filters")
+
+// Count is exact, or an error.
+func (s *store) Count(ctx context.Context, filters nostr.Filters, authed []string) (count int64, err error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	indexed := matching(countQuery, filters, accessPublic, authed)
+	if err := s.pool.QueryRow(ctx, indexed.sql, indexed.args...).Scan(&count); err != nil {
+		return 0, failed(err)
+	}
+	isAuthed := func(key string) bool { return slices.Contains(authed, key) }
+	err = s.scanFilters(ctx, filters, authed, func(evt *nostr.Event) bool {
+		if !slices.ContainsFunc(s.gate.Audience(evt).Readers(), isAuthed) { // or it is counted already
+			count++
+		}
+		return true
+	})
+	switch {
+	case errors.Is(err, gate.ErrIncomplete):
+		return 0, errTooManyToCount
+	case err != nil:
+		return 0, failed(err)
+	}
+	return count, nil
+}
+
+// scanFilters gives take the events with prp filters that the keys may read, newest
+// first, until it returns false. Past a bound, it returns gate.ErrIncomplete.
+func (s *store) scanFilters(ctx context.Context, filters nostr.Filters, authed []string, take func(*nostr.Event) bool) error {
+	if len(authed) == 0 {
+		return nil
+	}
+	scanCtx, cancel := context.WithTimeout(ctx, maxScanTime)
+	defer cancel()
+	rows := 0
+	err := s.each(scanCtx, matching(pageQuery, filters, accessFilters, nil, s.scanRows+1), func(evt *nostr.Event) bool {
+		rows++
+		return rows <= s.scanRows && scanCtx.Err() == nil && (s.gate.CheckRead(evt, authed...) != nil || take(evt))
+	})
+	if rows > s.scanRows || rows > 0 && scanCtx.Err() != nil && ctx.Err() == nil {
+		return gate.ErrIncomplete
+	}
+	return cmp.Or(err, ctx.Err())
+}
+
+// each gives take the events that a statement selects, until it returns false.
+func (s *store) each(ctx context.Context, query statement, take func(*nostr.Event) bool) error {
+	rows, err := s.pool.Query(ctx, query.sql, query.args...)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	var data []byte
+	for rows.Next() {
+		if err := rows.Scan(&data); err != nil {
+			return err
+		}
+		evt := new(nostr.Event)
+		if err := evt.UnmarshalJSON(data); err != nil {
+			return errors.New("a stored event is damaged") // the decoder's error quotes it
+		}
+		if !take(evt) {
+			return nil
+		}
+	}
+	return rows.Err()
+}
+
+// A page collects events up to a limit, and up to the memory that a page may take.
+type page struct {
+	events      []*nostr.Event
+	room, bytes int
+}
+
+func (p *page) add(evt *nostr.Event) (wantsMore bool) {
+	p.events, p.room, p.bytes = append(p.events, evt), p.room-1, p.bytes+relay.Size(evt)
+	return !p.isFull()
+}
+
+func (p *page) isFull() bool { return p.room <= 0 || p.bytes > relay.MaxPageBytes }

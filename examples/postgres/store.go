@@ -1,0 +1,106 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/nostracl/nostracl/examples/internal/relay"
+	"github.com/nostracl/nostracl/gate"
+	"github.com/nostracl/nostracl/nip42"
+)
+
+// timeout bounds each use of the database, so that a hung one gets a client an
+// error, and not silence.
+const timeout = 10 * time.Second
+
+// A store is a relay.Store in PostgreSQL.
+type store struct {
+	pool     *pgxpool.Pool
+	gate     *gate.Gate
+	feed     *feed
+	scanRows int
+
+	stop    context.CancelFunc
+	stopped chan struct{}
+}
+
+// opener returns the function with which a relay opens the database at url.
+func opener(url string) func(*gate.Gate, *relay.Hub) (relay.Store, error) {
+	return func(g *gate.Gate, hub *relay.Hub) (relay.Store, error) {
+		pool, err := newPool(url)
+		if err != nil {
+			return nil, err
+		}
+		ctx, stop := context.WithCancel(context.Background())
+		s := &store{pool: pool, gate: g, scanRows: maxScanRows, stop: stop, stopped: make(chan struct{})}
+		s.feed = &feed{pool: pool, gate: g, hub: hub, awaited: map[string]chan struct{}{}}
+		listener, err := s.feed.connect(ctx)
+		if err != nil {
+			stop()
+			pool.Close()
+			return nil, fmt.Errorf("cannot use the database: %w", err)
+		}
+		go func() {
+			defer close(s.stopped)
+			s.feed.run(ctx, listener)
+		}()
+		return s, nil
+	}
+}
+
+func (s *store) Close() {
+	s.stop()
+	<-s.stopped
+	s.pool.Close()
+}
+
+var errBadURL = errors.New("the database's URL is malformed: write it as postgres://user:password@host:5432/name, " +
+	"with any of @ / ? # % or a space in the password percent-encoded")
+
+func newPool(url string) (*pgxpool.Pool, error) {
+	// pgx's own error quotes the URL, and cannot always find the password to hide it.
+	cfg, err := pgxpool.ParseConfig(strings.TrimSpace(url))
+	if err != nil || splitsPassword(url) {
+		return nil, errBadURL
+	}
+	// The best index depends on a filter's values, and on the query's access.
+	cfg.ConnConfig.RuntimeParams["plan_cache_mode"] = "force_custom_plan"
+	cfg.ConnConfig.RuntimeParams["jit"] = "off" // compiling would take longer than any query here
+	return pgxpool.NewWithConfig(context.Background(), cfg)
+}
+
+// splitsPassword finds a password with a bare / ? or #. Part of it would be taken
+// for the host or the database's name, which errors show.
+func splitsPassword(url string) bool {
+	_, rest, _ := strings.Cut(url, "://")
+	end := strings.IndexAny(rest, "/?#")
+	return end >= 0 && strings.Contains(rest[end:], "@")
+}
+
+// createTables takes a lock, because IF NOT EXISTS fails when two processes race.
+// It looks first, because CREATE INDEX waits for every writer even to do nothing.
+func createTables(ctx context.Context, conn *pgx.Conn) error {
+	var exist bool
+	if err := conn.QueryRow(ctx, `SELECT to_regclass('readers_by_date') IS NOT NULL`).Scan(&exist); err != nil || exist {
+		return err
+	}
+	_, err := conn.Exec(ctx, `SELECT pg_advisory_xact_lock(hashtext('nostr schema'));`+schema) // one transaction
+	return err
+}
+
+var errDatabase = nip42.Refuse(nip42.PrefixError, "the relay's database did not answer; try again shortly")
+
+// failed keeps the cause for the log, and returns what the client may be told.
+func failed(cause error) error {
+	if !errors.Is(cause, context.Canceled) { // which is only a client that has left
+		log.Print("postgres: ", cause)
+	}
+	return errDatabase
+}
