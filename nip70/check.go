@@ -54,10 +54,11 @@ func RequireProtected(evt *nostr.Event) error {
 	return nil
 }
 
-// HasEmbeddedProtected reports whether evt is a repost (kind 6 or 16) with a
-// protected event in its content, however the JSON is spelled. It follows
-// reposts of reposts through 8 levels, and takes anything deeper for protected.
-// Text that only mentions the tag does not count.
+// HasEmbeddedProtected reports whether evt is a repost with a protected event in
+// its content, however the JSON is spelled. A repost is of kind 6 or 16, or is
+// NIP-72's approval, kind 4550. It follows reposts of reposts through 8 levels,
+// and takes anything deeper for protected. Text that only mentions the tag does
+// not count.
 func HasEmbeddedProtected(evt *nostr.Event) bool {
 	return repost.Embeds(evt, events.IsProtectedTag)
 }

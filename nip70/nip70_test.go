@@ -77,7 +77,7 @@ func TestEmbeddedProtected(t *testing.T) {
 	tagged, clean := kit.Embeddings("-")
 	for name, content := range tagged {
 		evt := kit.Repost(content)
-		for _, evt.Kind = range []int{6, 16} {
+		for _, evt.Kind = range kit.RepostKinds {
 			assert.True(t, nip70.HasEmbeddedProtected(evt), name)
 			require.ErrorIs(t, nip70.CheckPublish(evt, evt.PubKey), nip70.ErrEmbedded, name)
 		}
@@ -129,6 +129,18 @@ func TestRepostLeavesOutWhatMustNotSpread(t *testing.T) {
 	assert.Empty(t, nip70.Repost(kit.Repost(kit.Nest("{}", 8)), relayURL, kit.Now).Content)
 }
 
+func TestRepostLeavesOutMessages(t *testing.T) {
+	for _, kind := range []int{4, 13, 14, 15, 1059, 21059} {
+		message := kit.Alice.Sign(nostr.Event{Kind: kind, Tags: nostr.Tags{{"p", kit.Bob.Public}}, Content: "sealed"})
+		repost := nip70.Repost(message, relayURL, kit.Now)
+		assert.Empty(t, repost.Content, kind)
+		assert.Equal(t, nostr.Tag{"e", message.ID, relayURL}, repost.Tags[0])
+		assert.Empty(t, nip70.Repost(kit.Repost(kit.Nest(message.String(), 4)), relayURL, kit.Now).Content, kind)
+	}
+	approval := kit.Bob.Sign(nostr.Event{Kind: 4550, Content: kit.Alice.Note().String()})
+	assert.Equal(t, approval.String(), nip70.Repost(approval, relayURL, kit.Now).Content)
+}
+
 func TestCheckPublishDoesNotAllocate(t *testing.T) {
 	public, protected := kit.Alice.Note(nostr.Tag{"t", "a"}), kit.Alice.Note(nip70.Tag())
 	kit.AssertNoAllocs(t, "CheckPublish", func() {
@@ -146,7 +158,7 @@ func clientFindsProtected(content string, decode func([]byte) (nostr.Event, erro
 		return false
 	}
 	return slices.ContainsFunc(evt.Tags, func(tag nostr.Tag) bool { return len(tag) > 0 && tag[0] == "-" }) ||
-		(evt.Kind == 6 || evt.Kind == 16) && clientFindsProtected(evt.Content, decode)
+		slices.Contains(kit.RepostKinds, evt.Kind) && clientFindsProtected(evt.Content, decode)
 }
 
 func decodeWithStandardLibrary(data []byte) (nostr.Event, error) {

@@ -10,12 +10,17 @@ import (
 	"github.com/nostracl/nostracl/internal/repost"
 )
 
+// messageKinds are NIP-04's direct message, NIP-17's two, and NIP-59's seal and
+// two gift wraps. Relays serve them only to their parties.
+var messageKinds = []int64{4, 14, 15, 13, 1059, 21059}
+
 // Repost returns an unsigned NIP-18 repost of original, which can be fetched
 // from relayURL: kind 6 for a text note, and kind 16 for anything else.
 //
-// The content is left empty if original is protected, has an rp or prp tag, or
-// embeds such an event, so neither [CheckPublish] nor its twin in package nip76
-// refuses the repost. Its tags still reveal that original exists, and who wrote it.
+// The content is left empty if original is protected, has an rp or prp tag, is
+// a direct message or a gift wrap (kinds 4, 13, 14, 15, 1059 and 21059), or embeds
+// such an event. So neither [CheckPublish] nor its twin in package nip76 refuses
+// the repost. Its tags still reveal that original exists, and who wrote it.
 func Repost(original *nostr.Event, relayURL string, now time.Time) nostr.Event {
 	evt := nostr.Event{Kind: nostr.KindGenericRepost, CreatedAt: nostr.Timestamp(now.Unix())}
 	if original == nil {
@@ -34,7 +39,7 @@ func Repost(original *nostr.Event, relayURL string, now time.Time) nostr.Event {
 
 	// Judge the finished repost, as a relay will.
 	evt.Content = original.String()
-	if repost.Embeds(&evt, limitsSpread) {
+	if repost.Embeds(&evt, limitsSpread, messageKinds...) {
 		evt.Content = ""
 	}
 	return evt

@@ -49,9 +49,10 @@ func badTag(tag nostr.Tag, index int, fault string) error {
 	return refusal.Refine(ErrBadTag, fmt.Sprintf("%s tag at index %d: %s", tag[0], index, fault))
 }
 
-// HasEmbeddedRestricted reports whether evt is a repost (kind 6 or 16) with a
-// restricted event in its content, however the JSON is spelled. It follows
-// reposts of reposts through 8 levels, and takes anything deeper for restricted.
+// HasEmbeddedRestricted reports whether evt is a repost with a restricted event
+// in its content, however the JSON is spelled. A repost is of kind 6 or 16, or is
+// NIP-72's approval, kind 4550. It follows reposts of reposts through 8 levels,
+// and takes anything deeper for restricted.
 func HasEmbeddedRestricted(evt *nostr.Event) bool {
 	return repost.Embeds(evt, events.IsRestrictingTag)
 }

@@ -89,8 +89,11 @@ func TestEmbeddedRestricted(t *testing.T) {
 	for _, with := range restrictors {
 		tagged, clean := kit.Embeddings(with.tag)
 		for name, content := range tagged {
-			assert.True(t, nip76.HasEmbeddedRestricted(kit.Repost(content)), name)
-			require.ErrorIs(t, nip76.CheckPublish(kit.Repost(content)), nip76.ErrEmbedded, name)
+			evt := kit.Repost(content)
+			for _, evt.Kind = range kit.RepostKinds {
+				assert.True(t, nip76.HasEmbeddedRestricted(evt), name)
+				require.ErrorIs(t, nip76.CheckPublish(evt), nip76.ErrEmbedded, name)
+			}
 		}
 		for name, content := range clean {
 			assert.False(t, nip76.HasEmbeddedRestricted(kit.Repost(content)), name)

@@ -1,4 +1,5 @@
-// Package repost looks inside the events that NIP-18 reposts embed.
+// Package repost looks inside the events that reposts embed: those of
+// NIP-18, and NIP-72's approvals, which carry a whole event in the same way.
 //
 // It reads more loosely than any JSON standard, because an event leaks if one
 // client can read it. go-nostr's decoder stops at an unknown field, and
@@ -9,6 +10,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -25,19 +27,27 @@ type verdict int
 
 const (
 	clean   verdict = iota
-	tagged          // an embedded event has the tag
-	tooDeep         // there are events below maxDepth, which may have it
+	matched         // an embedded event is one that is sought
+	tooDeep         // there are events below maxDepth, which may be
 )
 
+// sought describes the events to look for, by a tag or by their kind.
+type sought struct {
+	tag   func(name string) bool
+	kinds []int64
+}
+
 // Is reports whether evt is a repost.
-func Is(evt *nostr.Event) bool {
-	return evt != nil && (evt.Kind == nostr.KindRepost || evt.Kind == nostr.KindGenericRepost)
+func Is(evt *nostr.Event) bool { return evt != nil && isRepostKind(int64(evt.Kind)) }
+
+func isRepostKind(kind int64) bool {
+	return kind == int64(nostr.KindRepost) || kind == int64(nostr.KindGenericRepost) || kind == int64(nostr.KindCommunityPostApproval)
 }
 
 // Embeds reports whether evt is a repost that embeds an event with a tag whose
-// name matches, or is nested too deep to tell.
-func Embeds(evt *nostr.Event, matches func(name string) bool) bool {
-	return Is(evt) && scan(evt.Content, matches, 1) != clean
+// name matches or of one of the kinds, or is nested too deep to tell.
+func Embeds(evt *nostr.Event, matches func(name string) bool, kinds ...int64) bool {
+	return Is(evt) && scan(evt.Content, sought{matches, kinds}, 1) != clean
 }
 
 // Check is Embeds as a refusal, which matches errEmbedded.
@@ -45,8 +55,8 @@ func Check(evt *nostr.Event, matches func(name string) bool, errEmbedded error) 
 	if !Is(evt) {
 		return nil
 	}
-	switch scan(evt.Content, matches, 1) {
-	case tagged:
+	switch scan(evt.Content, sought{tag: matches}, 1) {
+	case matched:
 		return errEmbedded
 	case tooDeep:
 		return refusal.Refine(errEmbedded, fmt.Sprintf("reposts are nested more than %d deep", maxDepth))
@@ -54,7 +64,7 @@ func Check(evt *nostr.Event, matches func(name string) bool, errEmbedded error) 
 	return nil
 }
 
-func scan(content string, matches func(name string) bool, depth int) verdict {
+func scan(content string, want sought, depth int) verdict {
 	body, isObject := strings.CutPrefix(strings.TrimLeftFunc(content, isPadding), "{")
 	if !isObject {
 		return clean
@@ -69,20 +79,21 @@ func scan(content string, matches func(name string) bool, depth int) verdict {
 	for key, value := range pairs(body) {
 		switch {
 		case strings.EqualFold(key, "tags"):
-			found = found || hasTag(value, matches)
+			found = found || hasTag(value, want.tag)
 		case strings.EqualFold(key, "kind"):
 			kind := value.Int()
-			isRepost = isRepost || kind == int64(nostr.KindRepost) || kind == int64(nostr.KindGenericRepost)
+			found = found || slices.Contains(want.kinds, kind)
+			isRepost = isRepost || isRepostKind(kind)
 		case strings.EqualFold(key, "content") && value.Type == gjson.String:
 			contents = append(contents, value.Raw)
 		}
 	}
 	if found {
-		return tagged
+		return matched
 	}
 	if isRepost {
 		for _, quoted := range contents {
-			if inner := scan(unquote(quoted), matches, depth+1); inner != clean {
+			if inner := scan(unquote(quoted), want, depth+1); inner != clean {
 				return inner
 			}
 		}

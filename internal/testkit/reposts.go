@@ -3,6 +3,7 @@ package testkit
 import (
 	"encoding/hex"
 	"encoding/json"
+	"fmt"
 	"strings"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -11,6 +12,9 @@ import (
 // Quote returns s as a JSON string.
 func Quote(s string) string { return string(Must(json.Marshal(s))) }
 
+// RepostKinds are the kinds whose content is another event.
+var RepostKinds = []int{6, 16, 4550}
+
 // Repost returns an unsigned repost with the given content.
 func Repost(content string) *nostr.Event {
 	return &nostr.Event{Kind: nostr.KindGenericRepost, PubKey: Stranger.Public, Content: content}
@@ -18,8 +22,8 @@ func Repost(content string) *nostr.Event {
 
 // Nest returns content in which innermost is the depth-th embedded event.
 func Nest(innermost string, depth int) string {
-	for range depth - 1 {
-		innermost = `{"kind":6,"tags":[],"content":` + Quote(innermost) + `}`
+	for level := range depth - 1 {
+		innermost = fmt.Sprintf(`{"kind":%d,"tags":[],"content":%s}`, RepostKinds[level%len(RepostKinds)], Quote(innermost))
 	}
 	return innermost
 }
@@ -54,6 +58,7 @@ func Embeddings(name string) (tagged, clean map[string]string) {
 		"trailing text":            plain + " and more",
 		"byte-order mark":          "\uFEFF" + plain,
 		"nested":                   Nest(plain, 2),
+		"nested in an approval":    `{"kind":4550,"content":` + Quote(plain) + `}`,
 		"nested to the limit":      Nest(plain, 8),
 		"nested past the limit":    Nest(`{"kind":1,"tags":[]}`, 9),
 		"nested, kind last":        `{"content":` + Quote(plain) + `,"Kind":1.6e1}`,
