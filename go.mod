@@ -10,6 +10,7 @@ require (
 	github.com/stretchr/testify v1.11.1
 	github.com/tidwall/gjson v1.18.0
 	golang.org/x/crypto v0.36.0
+	golang.org/x/net v0.37.0
 	pgregory.net/rapid v1.3.0
 )
 

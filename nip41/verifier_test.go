@@ -47,6 +47,12 @@ func TestCanonicalURL(t *testing.T) {
 		"ws://relay.example:80/a?b":       "ws://relay.example/a",
 		"ws://relay.example:443/A/":       "ws://relay.example:443/A/",
 		"wss://[::1]:80":                  "wss://[::1]:80/",
+		"wss://[0:0::A]/a/../%7e//":       "wss://[0:0::a]/a/../%7e//",
+		"wss://MÜnchen.example/café!":     "wss://mÜnchen.example/caf%C3%A9%21",
+		"wss://0X7F.1":                    "wss://0x7f.1/",
+		"wss://\u0301a.example":           "wss://\u0301a.example/",
+		"wss://%52elay.example:":          relayURL,
+		"wss://relay.example/é%2Fa/":      relayURL + "%C3%A9%2Fa",
 	} {
 		assert.Equal(t, want, kit.Must(nip41.CanonicalURL(" "+typed+"\n")))
 		assert.Equal(t, nostr.Event{Kind: 22241, CreatedAt: 1_800_000_000, Tags: nostr.Tags{}, Content: want},

@@ -20,6 +20,7 @@ func BenchmarkVerify(b *testing.B) {
 		{"valid", relayURL + "/", strings.Clone(challenge), now},
 		{"challenge", relayURL + "/", nip42.NewChallenge(), now},
 		{"URL", "wss://other.example/", strings.Clone(challenge), now},
+		{"international URL", "wss://münchen.example/", strings.Clone(challenge), now},
 		{"time", relayURL + "/", strings.Clone(challenge), now.Add(-time.Hour)},
 	} {
 		evt, valid := kit.Alice.Sign(nip42.NewEvent(c.url, c.challenge, c.date)), c.name == "valid"

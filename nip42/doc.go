@@ -25,9 +25,15 @@
 // # Relay URLs
 //
 // An AUTH event names the relay it is for, so that no relay can pass it on to
-// another. Two URLs name the same relay if they differ only in the case of the
-// scheme or host, a default port, trailing or doubled slashes, the query or the
-// fragment. http and https stand for ws and wss, and no scheme for wss. Another
-// host, port or path is another relay, as is ws in place of wss. A URL with user
-// info, or of more than 2,048 bytes, matches nothing.
+// another. Two URLs name the same relay if they differ only in
+//
+//   - the case of the scheme or host, or a default or empty port;
+//   - the spelling of an IP address, or an international host and its punycode;
+//   - needless percent-escapes or their case, or "." and ".." in the path;
+//   - trailing or doubled slashes, the query or the fragment.
+//
+// http and https stand for ws and wss, and no scheme for wss. Another host, port
+// or path is another relay, as is ws in place of wss: localhost is not 127.0.0.1,
+// and %2F is not a slash. A URL that is malformed, has user info, or is longer
+// than 2,048 bytes matches nothing.
 package nip42

@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"errors"
 	"math"
+	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -12,6 +14,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/net/idna"
 
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/nip42"
@@ -190,6 +193,9 @@ func TestEventHelpers(t *testing.T) {
 	require.Error(t, nip42.VerifyEvent(nil))
 }
 
+// rootURL finds the host of a wss URL with the default port and a path that may come to nothing.
+var rootURL = regexp.MustCompile(`(?si)^(?:wss://|https://)?([^/:?#]+)(:(0*443)?)?((/[^?#]*)?/(\.|%2e){2})?(/(\.|%2e)?)*([?#].*)?$`)
+
 // With no signature, an event that passes every other check fails on that alone.
 func FuzzAuthTags(f *testing.F) {
 	f.Add(`[["relay","wss://relay.example"],["challenge","`+challenge+`"]]`, kit.Now.Unix())
@@ -207,7 +213,9 @@ func FuzzAuthTags(f *testing.F) {
 			require.NotNil(t, evt.Tags.FindWithValue("challenge", challenge))
 			relays := slices.Collect(evt.Tags.FindAll("relay"))
 			require.Len(t, relays, 1)
-			require.Regexp(t, `(?s)^(?i:(wss://|https://)?relay\.example)(:0*443)?/*([?#].*)?$`, relays[0][1])
+			parts := rootURL.FindStringSubmatch(relays[0][1])
+			require.NotNil(t, parts)
+			require.Equal(t, "relay.example", kit.Must(idna.Lookup.ToASCII(kit.Must(url.PathUnescape(parts[1])))))
 		}
 	})
 }

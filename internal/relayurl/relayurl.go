@@ -5,13 +5,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"net/netip"
-	"net/url"
-	"slices"
 	"strconv"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 )
 
 const maxLen = 2048
@@ -29,15 +24,17 @@ var (
 // A URL is the part of a relay's URL that identifies it.
 type URL struct {
 	secure bool
-	host   string // in lower case; an IPv6 address keeps its brackets
+	host   host
 	port   uint16
-	path   string // still escaped, so that %2F is not a slash
+	path   path
 }
 
 // Parse reads a relay's URL. With no scheme, it is wss.
 //
 // It splits the URL itself, and takes only plain hosts: net/url accepts more than
-// is safe to compare, and would cost more than the rest of refusing a login.
+// is safe to compare, and would cost more than the rest of refusing a login. It
+// does not repair stray space, backslashes or missing slashes as a browser would,
+// because parsers disagree on where such text leads.
 func Parse(raw string) (u URL, err error) {
 	if len(raw) > maxLen {
 		return URL{}, errTooLong
@@ -61,80 +58,30 @@ func Parse(raw string) (u URL, err error) {
 	if err := u.setAuthority(authority); err != nil {
 		return URL{}, err
 	}
-	if u.path, err = escapePath(raw[len(authority):]); err != nil {
+	if u.path, err = parsePath(raw[len(authority):]); err != nil {
 		return URL{}, err
 	}
 	return u, nil
 }
 
-func (u *URL) setAuthority(host string) error {
-	if strings.Contains(host, "@") {
+func (u *URL) setAuthority(authority string) (err error) {
+	if strings.Contains(authority, "@") {
 		return errUserInfo
 	}
+	hostname, digits := authority, ""
+	if colon := strings.LastIndexByte(authority, ':'); colon >= 0 && !strings.HasSuffix(authority, "]") {
+		hostname, digits = authority[:colon], authority[colon+1:]
+	}
 	u.port = u.defaultPort()
-	if colon := strings.LastIndexByte(host, ':'); colon >= 0 && !strings.HasSuffix(host, "]") {
-		port, err := strconv.ParseUint(host[colon+1:], 10, 16)
+	if digits != "" {
+		port, err := strconv.ParseUint(digits, 10, 16)
 		if err != nil || port == 0 {
 			return errPort
 		}
-		host, u.port = host[:colon], uint16(port)
+		u.port = uint16(port)
 	}
-	if host == "" {
-		return errNoHost
-	}
-	if !isHost(host) {
-		return errMalformed
-	}
-	u.host = lowerASCII(host)
-	return nil
-}
-
-// escapePath spells a path as it would be sent in a request.
-func escapePath(path string) (string, error) {
-	if !strings.ContainsFunc(path, func(r rune) bool { return r != '/' && !isPlain(r) }) {
-		return path, nil
-	}
-	parsed, err := url.ParseRequestURI(path)
-	if err != nil {
-		return "", errMalformed
-	}
-	return parsed.EscapedPath(), nil
-}
-
-func isPlain(r rune) bool {
-	return 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' || '0' <= r && r <= '9' || r == '.' || r == '-' || r == '_'
-}
-
-// isHost takes a name, an international one too, or an IPv6 address in brackets.
-func isHost(host string) bool {
-	if inner, bracketed := strings.CutPrefix(host, "["); bracketed {
-		inner, closed := strings.CutSuffix(inner, "]")
-		address, err := netip.ParseAddr(inner)
-		return closed && err == nil && address.Is6() && address.Zone() == ""
-	}
-	for _, r := range host {
-		if !isPlain(r) && (r < utf8.RuneSelf || !unicode.In(r, unicode.L, unicode.M, unicode.N)) {
-			return false
-		}
-	}
-	return true
-}
-
-// lowerASCII leaves other letters alone: Unicode folds some of them into ASCII.
-func lowerASCII(s string) string {
-	var lowered []byte
-	for i := range len(s) {
-		if c := s[i]; 'A' <= c && c <= 'Z' {
-			if lowered == nil {
-				lowered = []byte(s)
-			}
-			lowered[i] = c - 'A' + 'a'
-		}
-	}
-	if lowered == nil {
-		return s
-	}
-	return string(lowered)
+	u.host, err = parseHost(hostname)
+	return err
 }
 
 func (u URL) defaultPort() uint16 {
@@ -151,23 +98,25 @@ func (u URL) Matches(raw string) bool {
 }
 
 func (u URL) same(other URL) bool {
-	return u.secure == other.secure && u.host == other.host && u.port == other.port &&
-		(u.path == other.path || slices.Equal(segments(u.path), segments(other.path)))
+	return u.secure == other.secure && u.host.normal == other.host.normal && u.port == other.port &&
+		(u.path == other.path || u.path.normal() == other.path.normal())
 }
 
-func segments(path string) []string {
-	return strings.FieldsFunc(path, func(r rune) bool { return r == '/' })
-}
+// String spells u close to how it was given, but with a ws or wss scheme, no
+// default port, and at least "/" for a path.
+func (u URL) String() string { return u.origin(u.host.given) + cmp.Or(u.path.escaped(), "/") }
 
-// String spells u with a ws or wss scheme, no default port, and at least "/"
-// for a path.
-func (u URL) String() string {
-	s := "ws://" + u.host
+// Normal returns the one spelling that all URLs of this relay share. It has an
+// ASCII host and no trailing slash, which suits relays that compare URLs as text.
+func (u URL) Normal() string { return u.origin(u.host.normal) + u.path.normal() }
+
+func (u URL) origin(hostname string) string {
+	s := "ws://" + hostname
 	if u.secure {
-		s = "wss://" + u.host
+		s = "wss://" + hostname
 	}
 	if u.port != u.defaultPort() {
 		s += ":" + strconv.Itoa(int(u.port))
 	}
-	return s + cmp.Or(u.path, "/")
+	return s
 }
