@@ -3,8 +3,6 @@ package nip42
 import (
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -12,25 +10,33 @@ import (
 
 	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/internal/relayurl"
-	"github.com/nostracl/nostracl/internal/wire"
 )
-
-const maxChallengeLen = 1024
 
 // A Client is the client's side of NIP-42 for one relay: a state machine with no
 // I/O and no secret keys. Pass every message to [Client.Sent] or
 // [Client.Received], and carry out each [Step] that comes back.
 //
 // Authenticating tells the relay who you are, so a Client does it only when it is
-// refused, one key at a time: the author of a refused event if it has that key,
-// and otherwise the next in the order given. To read events that a relay leaves
-// out in silence, as it does those of package nip76, call [Client.Authenticate].
+// refused, and with as few keys as it can. It takes the author of a refused
+// event, or a key in "#p" or "authors" of a refused filter, and otherwise the next
+// in the order given. A filter for direct messages or gift wraps takes each key
+// that it names. If the relay or you turn down the keys of such a filter, or the
+// author of a protected event, no other key is revealed in their place. To read
+// events that a relay leaves out in silence, as it does those of package nip76,
+// call [Client.Authenticate] or [Client.AuthenticateOnHint].
 //
-// A REQ, COUNT or EVENT refused with "auth-required:" is sent once more, after an
-// AUTH is accepted. One refused with "restricted:" is sent again only after a key
-// that was not yet in use is accepted. A REQ that you have closed is never sent
-// again. A key is tried once for each challenge, and is set aside after three
-// refusals in a row. So no relay can make a Client loop.
+// A refused REQ, COUNT, NEG-OPEN or EVENT is sent again once a login may help:
+//
+//   - after "auth-required:", once. An EOSE gives a subscription that retry back,
+//     for when the login expires, at most three times a minute;
+//   - after "restricted:", once for each key that was not yet in use;
+//   - after "blocked:", only a protected event that was sent on another key's
+//     login, once its author has logged in.
+//
+// One other prefix may come first, as in "ERROR: auth-required: …". A request that
+// you have closed is never sent again. A key answers one challenge at most once a
+// minute, and is set aside after three logins in a row that were refused or not
+// answered. So no relay can make a Client loop.
 //
 // A Client remembers the last 1,024 open requests, up to 32 MiB. The refusal of
 // an older one is delivered without a retry.
@@ -39,17 +45,25 @@ const maxChallengeLen = 1024
 type Client struct {
 	relayURL string
 
-	mu         sync.Mutex
-	challenge  string
-	identities identities
-	requests   requests
-	progress   progress
+	mu           sync.Mutex
+	identities   identities
+	followsHints bool
+	connection
+}
+
+// connection is what [Client.Reset] forgets, beside each key's attempts.
+type connection struct {
+	challenge      string
+	stoppedWaiting bool // for a challenge, on behalf of Authenticate
+	logins         moment
+	requests       requests
 }
 
 // A Step is what a [Client] needs you to do, in this order.
 type Step struct {
 	// Sign holds AUTH events, each with the PubKey that must sign it. Send each
-	// with [AuthAnswer], or call [Client.Decline].
+	// with [AuthAnswer], or call [Client.Decline]. Relays refuse an old one, so if
+	// a person must approve it, set CreatedAt when it is signed.
 	Sign []nostr.Event
 	// Resend holds messages to send again.
 	Resend [][]byte
@@ -60,12 +74,15 @@ type Step struct {
 }
 
 // NewClient returns a Client for the relay that you connect to at relayURL, with
-// the keys, as hex, npub or nprofile, that you are willing to reveal to it.
+// the keys, as hex, npub or nprofile, that you are willing to reveal to it. Its
+// AUTH events spell the URL as relays do: with ws or wss, a lowercase ASCII host,
+// and no default port, trailing slash or query.
 func NewClient(relayURL string, pubkeys ...string) (*Client, error) {
-	if _, err := relayurl.ParseTyped(relayURL); err != nil {
+	u, err := relayurl.ParseTyped(relayURL)
+	if err != nil {
 		return nil, fmt.Errorf("nip42: relay URL: %w", err)
 	}
-	c := &Client{relayURL: strings.TrimSpace(relayURL)}
+	c := &Client{relayURL: u.Normal()}
 	for _, pubkey := range pubkeys {
 		if err := c.AddKey(pubkey); err != nil {
 			return nil, err
@@ -100,23 +117,63 @@ func (c *Client) AddKey(pubkey string) error {
 func (c *Client) Authenticate(now time.Time) Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.stoppedWaiting = false
 	for _, id := range c.identities {
 		id.eager = true
-		if !id.accepted && id.awaiting == "" {
-			id.reset()
+		if !id.accepted() && !id.waiting {
+			id.signedFor, id.failures = "", 0
 		}
 	}
 	return c.advance(now)
 }
 
-// Authenticating reports whether an AUTH still awaits its OK, or
-// [Client.Authenticate] a challenge. A relay may never send either: set a deadline.
+// AuthenticateOnHint sets whether the Client logs in when an EOSE carries NIP-67's
+// "auth" hint, which says that a login may show more. It is off at first, because
+// any relay can send the hint to learn who you are.
+//
+// When it is on, that EOSE is held back and the REQ is sent again, once, after the
+// login. So you still see one EOSE, after all the stored events. If a key is logged
+// in already, a hint reveals no other unless the REQ names it.
+func (c *Client) AuthenticateOnHint(on bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.followsHints = on
+}
+
+// Authenticating reports whether the Client is waiting: for the OK of an AUTH, or
+// for a challenge that [Client.Authenticate] or a refused request needs. A relay
+// may never send either, so set a deadline, and then call [Client.StopWaiting].
 func (c *Client) Authenticating() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return slices.ContainsFunc(c.identities, func(id *identity) bool {
-		return id.awaiting != "" || id.wantsToSign(c.challenge)
-	})
+	wantsChallenge := c.challenge == "" && !c.stoppedWaiting && c.identities.has((*identity).wantsLogin)
+	return wantsChallenge || c.identities.has(isWaiting) || len(c.requests.held()) > 0
+}
+
+// StopWaiting gives up on a challenge or an OK that has not come, and leaves
+// nothing held back. Some relays accept an AUTH in silence, so each request that
+// waited for one is sent again, once. The other refusals are delivered.
+//
+// Unlike [Client.Reset], it is for a connection that stays open: the Client keeps
+// the challenge and the open requests, and a late OK still counts.
+func (c *Client) StopWaiting() Step {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var step Step
+	mayBeIn := c.identities.has(isWaiting)
+	for _, req := range c.requests.held() {
+		if mayBeIn && !req.resentBlind {
+			req.resentBlind = true
+			step.Resend = append(step.Resend, req.resend(c.logins))
+		} else {
+			step.Deliver = append(step.Deliver, c.requests.release(req))
+		}
+	}
+	for _, id := range c.identities {
+		id.stopWaiting()
+	}
+	c.stoppedWaiting = true
+	return step
 }
 
 // PubKeys returns the keys that the relay has accepted on this connection.
@@ -125,7 +182,7 @@ func (c *Client) PubKeys() []string {
 	defer c.mu.Unlock()
 	var accepted []string
 	for _, id := range c.identities {
-		if id.accepted {
+		if id.accepted() {
 			accepted = append(accepted, id.pubkey)
 		}
 	}
@@ -139,92 +196,24 @@ func (c *Client) Decline(unsigned nostr.Event, now time.Time) Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if id := c.identities.find(unsigned.PubKey); id != nil {
-		id.awaiting, id.failures = "", maxFailures
+		id.authID, id.waiting, id.failures = "", false, maxFailures
 	}
 	return c.advance(now)
 }
 
-// Reset forgets the connection. Call it when that ends, or when you give up on
-// it; the Step delivers the refusals that were held back. After a reconnect,
-// send your subscriptions again as you would without a Client.
+// Reset forgets the connection. Call it when that ends; the Step delivers the
+// refusals that were held back. After a reconnect, send your subscriptions again
+// as you would without a Client.
 func (c *Client) Reset() Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var step Step
 	for _, req := range c.requests.held() {
-		step.Deliver = append(step.Deliver, req.refusal)
+		step.Deliver = append(step.Deliver, req.hold.message)
 	}
 	for _, id := range c.identities {
-		id.reset()
+		id.attempts = attempts{}
 	}
-	c.challenge, c.requests, c.progress = "", requests{}, progress{}
+	c.connection = connection{}
 	return step
-}
-
-// Sent records a message. Call it before you write the message, or the answer
-// may overtake it. The messages of a Step may pass through it like any other.
-func (c *Client) Sent(msg []byte) {
-	m := wire.Split(msg)
-	subscriptionID, hasSubscription := m.Text(1)
-	evt, hasEvent := m.Event(1)
-
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	switch label := m.Label(); {
-	case (label == "REQ" || label == "COUNT") && hasSubscription:
-		c.requests.track(requestID{name: subscriptionID}, msg, "", c.progress)
-	case label == "CLOSE" && hasSubscription:
-		c.requests.forget(requestID{name: subscriptionID})
-	case label == "EVENT" && hasEvent:
-		c.requests.track(requestID{name: evt.ID, isEvent: true}, msg, evt.PubKey, c.progress)
-	case label == "AUTH" && hasEvent && keys.IsHex(evt.ID):
-		// A signer may have changed the date, and with it the id.
-		if id := c.identities.find(evt.PubKey); id != nil && id.awaiting != "" {
-			id.awaiting = evt.ID
-		}
-	}
-}
-
-// Received takes a message from the relay. Unless it is a refusal to hold back,
-// it is the first in [Step.Deliver].
-func (c *Client) Received(msg []byte, now time.Time) Step {
-	m := wire.Split(msg)
-	label := m.Label()
-	text, ok := m.Text(1)
-
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	var held bool
-	switch {
-	// With an object after it, the text is the reason of a NIP-41 request.
-	case ok && label == "AUTH" && !m.IsObject(2):
-		if text != "" && len(text) <= maxChallengeLen {
-			c.challenge = text
-		}
-	case ok && label == "OK":
-		held = c.receivedOK(text, m, msg)
-	case ok && label == "CLOSED":
-		reason, _ := m.Text(2)
-		held = c.requests.answer(requestID{name: text}, PrefixOf(reason), msg)
-	default:
-		return Step{Deliver: [][]byte{msg}}
-	}
-
-	step := c.advance(now)
-	if !held {
-		step.Deliver = slices.Insert(step.Deliver, 0, msg)
-	}
-	return step
-}
-
-func (c *Client) receivedOK(eventID string, m wire.Message, msg []byte) (held bool) {
-	if id := c.identities.awaiting(eventID); id != nil {
-		id.answered(m.IsTrue(2), &c.progress)
-		return false
-	}
-	var prefix Prefix
-	if reason, _ := m.Text(3); !m.IsTrue(2) {
-		prefix = PrefixOf(reason)
-	}
-	return c.requests.answer(requestID{name: eventID, isEvent: true}, prefix, msg)
 }

@@ -1,16 +1,15 @@
 package nip42
 
-import "time"
-
-// progress counts what the relay has accepted on this connection. A refused
-// request is worth sending again only if it has grown since.
-type progress struct{ auths, keys int }
+import (
+	"slices"
+	"time"
+)
 
 // advance decides everything that can be decided in the present state.
 func (c *Client) advance(now time.Time) Step {
 	var step Step
 	for _, id := range c.identities {
-		if id.wantsToSign(c.challenge) {
+		if id.signsUnasked(c.challenge, now) {
 			c.sign(id, now, &step)
 		}
 	}
@@ -21,39 +20,46 @@ func (c *Client) advance(now time.Time) Step {
 }
 
 func (c *Client) advanceRequest(req *request, now time.Time, step *Step) {
-	// Whatever else is accepted, a protected event needs its author.
-	author := c.identities.find(req.author)
-	if author != nil && !author.accepted && author.canSign(c.challenge) {
-		c.sign(author, now, step)
+	usable := func(id *identity) bool {
+		return id.canSign(c.challenge, now) && !req.helpedBy(id) && (!id.accepted() || req.hold.cause.mayBeExpiry())
 	}
-	if c.identities.anyAwaiting() {
-		return
+	for _, id := range req.hold.needed {
+		if usable(id) {
+			c.sign(id, now, step)
+		}
 	}
-	if req.helpedBy(c.progress) {
-		step.Resend = append(step.Resend, req.resend(c.progress))
+	if c.identities.has(isWaiting) {
 		return
 	}
 
-	next := c.nextIdentity(req, author)
-	// With no challenge, "restricted:" may come from a relay that has no AUTH at all.
-	if next == nil || c.challenge == "" && req.prefix == PrefixRestricted {
-		step.Deliver = append(step.Deliver, req.refusal)
-		c.requests.forget(req.id)
+	candidates := c.candidates(req.hold)
+	if candidates.has(req.helpedBy) {
+		step.Resend = append(step.Resend, req.resend(c.logins))
+		return
+	}
+	next := candidates.first(usable)
+	// Only "auth-required:" promises a challenge. The rest may come from a relay
+	// that has no AUTH at all.
+	if next == nil || c.challenge == "" && req.hold.cause != causeAuthRequired {
+		step.Deliver = append(step.Deliver, c.requests.release(req))
 		return
 	}
 	c.sign(next, now, step)
 }
 
-// nextIdentity picks the key to try for a held request. After "auth-required:"
-// an accepted key may answer a new challenge, since the relay may have dropped it.
-func (c *Client) nextIdentity(req *request, author *identity) *identity {
-	usable := func(id *identity) bool {
-		return id.canSign(c.challenge) && (!id.accepted || req.prefix == PrefixAuthRequired)
+// candidates lists the keys that may help a held request, in the order to try
+// them. A key that the relay knows already comes before one that it does not.
+func (c *Client) candidates(h *hold) identities {
+	known := c.identities.where((*identity).accepted)
+	// If its own key is in and still restricted, a members' relay may want another.
+	mayLackMember := h.cause == causeRestricted && h.needed.has((*identity).accepted)
+	switch {
+	case h.exclusive && !mayLackMember:
+		return h.named
+	case h.cause == causeHint && known != nil:
+		return slices.Concat(h.named, known)
 	}
-	if author != nil && usable(author) {
-		return author
-	}
-	return c.identities.first(usable)
+	return slices.Concat(h.named, known, c.identities)
 }
 
 // sign asks for an AUTH event, unless the challenge is yet to come.
@@ -63,6 +69,6 @@ func (c *Client) sign(id *identity, now time.Time, step *Step) {
 	}
 	evt := NewEvent(c.relayURL, c.challenge, now)
 	evt.PubKey = id.pubkey
-	id.signedFor, id.awaiting = c.challenge, evt.GetID()
+	id.signedFor, id.signedAt, id.authID, id.waiting = c.challenge, now, evt.GetID(), true
 	step.Sign = append(step.Sign, evt)
 }

@@ -1,43 +1,75 @@
 package nip42
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
-// maxFailures stops a relay that answers each AUTH with a refusal and a new challenge.
-const maxFailures = 3
+const (
+	// maxFailures stops a relay that answers each AUTH with a refusal and a new challenge.
+	maxFailures = 3
+	// answerAgainAfter lets a key renew its login at a relay that keeps one challenge.
+	answerAgainAfter = time.Minute
+)
 
-// An identity is one of a Client's keys, and how it has fared on this connection.
+// A moment is how many AUTHs the relay had accepted on this connection. A refused
+// request is worth sending again only if a login has come since.
+type moment int
+
+// An identity is one of a Client's keys.
 type identity struct {
 	pubkey string
 	eager  bool // authenticate without waiting for a refusal
+	attempts
+}
 
-	accepted  bool
+// attempts is how a key has fared on this connection.
+type attempts struct {
+	firstLogin, lastLogin moment
+
 	signedFor string // the last challenge that it answered
-	awaiting  string // the id of its AUTH event, until the OK comes
+	signedAt  time.Time
+	authID    string // of its AUTH event, until the OK comes
+	waiting   bool   // requests are held for that OK
 	failures  int    // in a row
 }
 
-func (id *identity) reset() { *id = identity{pubkey: id.pubkey, eager: id.eager} }
+func (id *identity) accepted() bool { return id.firstLogin > 0 }
+
+func isWaiting(id *identity) bool { return id.waiting }
+
+func (id *identity) wantsLogin() bool {
+	return id.eager && !id.accepted() && id.failures < maxFailures
+}
 
 // canSign takes "" for a challenge that is yet to come.
-func (id *identity) canSign(challenge string) bool {
-	return id.awaiting == "" && id.failures < maxFailures && (challenge == "" || challenge != id.signedFor)
+func (id *identity) canSign(challenge string, now time.Time) bool {
+	return !id.waiting && id.failures < maxFailures &&
+		(challenge == "" || challenge != id.signedFor || now.Sub(id.signedAt) >= answerAgainAfter)
 }
 
-func (id *identity) wantsToSign(challenge string) bool {
-	return id.eager && !id.accepted && id.canSign(challenge)
+// signsUnasked leaves out a key whose answer the relay may have taken in silence.
+func (id *identity) signsUnasked(challenge string, now time.Time) bool {
+	return id.wantsLogin() && id.canSign(challenge, now) && (id.authID == "" || challenge != id.signedFor)
 }
 
-func (id *identity) answered(accepted bool, p *progress) {
-	id.awaiting = ""
-	if !accepted {
+func (id *identity) stopWaiting() {
+	if id.waiting {
+		id.waiting = false
 		id.failures++
-		return
 	}
-	p.auths++
-	if !id.accepted {
-		p.keys++
+}
+
+func (id *identity) refused() {
+	id.stopWaiting()
+	id.authID = ""
+}
+
+func (id *identity) loggedIn(at moment) {
+	if !id.accepted() {
+		id.firstLogin = at
 	}
-	id.accepted, id.failures = true, 0
+	id.lastLogin, id.authID, id.waiting, id.failures = at, "", false, 0
 }
 
 type identities []*identity
@@ -49,14 +81,21 @@ func (ids identities) first(matches func(*identity) bool) *identity {
 	return nil
 }
 
+func (ids identities) has(matches func(*identity) bool) bool { return ids.first(matches) != nil }
+
+func (ids identities) where(matches func(*identity) bool) (found identities) {
+	for _, id := range ids {
+		if matches(id) {
+			found = append(found, id)
+		}
+	}
+	return found
+}
+
 func (ids identities) find(pubkey string) *identity {
 	return ids.first(func(id *identity) bool { return id.pubkey == pubkey })
 }
 
-func (ids identities) awaiting(eventID string) *identity {
-	return ids.first(func(id *identity) bool { return eventID != "" && id.awaiting == eventID })
-}
-
-func (ids identities) anyAwaiting() bool {
-	return ids.first(func(id *identity) bool { return id.awaiting != "" }) != nil
+func (ids identities) awaiting(eventID []byte) *identity {
+	return ids.first(func(id *identity) bool { return id.authID != "" && id.authID == string(eventID) })
 }

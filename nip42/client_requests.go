@@ -8,99 +8,107 @@ import (
 const (
 	maxRequests     = 1024
 	maxRequestBytes = 32 << 20
-	maxRefusalLen   = 4096 // a longer one is delivered, not held
 )
 
-// A requestID is a subscription's id or an event's. The two may be spelled alike.
-type requestID struct {
-	name    string
-	isEvent bool
-}
+// A namespace keeps apart ids that are spelled alike.
+type namespace uint8
 
-// A request is a REQ, COUNT or EVENT that the relay may yet refuse.
+const (
+	subscriptions namespace = iota // of REQ and COUNT, since CLOSED answers both
+	syncs                          // of NEG-OPEN
+	publications                   // of EVENT
+	namespaces
+)
+
+// A request is a REQ, COUNT, NEG-OPEN or EVENT that the relay may yet refuse.
 type request struct {
-	id      requestID
+	space   namespace
+	name    string
 	message []byte
-	author  string   // of an EVENT
-	sentAt  progress // when it was last sent
-	retried bool     // its one retry after "auth-required:" is spent
+	isCount bool
 
-	refusal []byte // the relay's message, while it is held back
-	prefix  Prefix // of that refusal
+	sentAt moment // when it was last sent
+	served bool   // its EOSE has come since
+	hold   *hold
+	retries
 }
 
-func (r *request) helpedBy(now progress) bool {
-	if r.prefix == PrefixRestricted {
-		return now.keys > r.sentAt.keys
-	}
-	return now.auths > r.sentAt.auths
-}
+func (r *request) markSent(at moment) { r.sentAt, r.served, r.hold = at, false, nil }
 
-func (r *request) resend(now progress) []byte {
-	r.retried = r.retried || r.prefix == PrefixAuthRequired
-	r.sentAt, r.refusal = now, nil
+func (r *request) resend(at moment) []byte {
+	r.retried = r.retried || r.hold.cause == causeAuthRequired
+	r.markSent(at)
 	return slices.Clone(r.message)
 }
 
-// requests is a bounded list of open requests, oldest first.
+// requests is a bounded list of open requests.
 type requests struct {
-	open []*request
-	size int // of their messages
+	open   []*request // oldest first
+	byName [namespaces]map[string]*request
+	size   int // of their messages
 }
 
-func (rs *requests) index(id requestID) int {
-	return slices.IndexFunc(rs.open, func(r *request) bool { return r.id == id })
+func (rs *requests) find(space namespace, name []byte) *request {
+	return rs.byName[space][string(name)]
 }
 
-func (rs *requests) track(id requestID, message []byte, author string, now progress) {
+func (rs *requests) track(r request) {
+	known := rs.byName[r.space][r.name]
 	// The same message again may be our own retry, and must not earn another.
-	if i := rs.index(id); i >= 0 && bytes.Equal(rs.open[i].message, message) {
-		rs.open[i].sentAt, rs.open[i].refusal = now, nil
+	if known != nil && bytes.Equal(known.message, r.message) {
+		known.markSent(r.sentAt)
 		return
 	}
-	rs.forget(id)
-	if len(message) > maxRequestBytes {
+	rs.forget(known)
+	if !rs.makeRoom(len(r.message)) {
 		return
 	}
-	for len(rs.open) == maxRequests || rs.size+len(message) > maxRequestBytes {
+	if rs.byName[r.space] == nil {
+		rs.byName[r.space] = map[string]*request{}
+	}
+	r.message = slices.Clone(r.message)
+	rs.open, rs.byName[r.space][r.name] = append(rs.open, &r), &r
+	rs.size += len(r.message)
+}
+
+func (rs *requests) makeRoom(size int) bool {
+	if size > maxRequestBytes {
+		return false
+	}
+	for len(rs.open) == maxRequests || rs.size+size > maxRequestBytes {
 		// Dropping a held request would lose its refusal.
-		oldest := slices.IndexFunc(rs.open, func(r *request) bool { return r.refusal == nil })
+		oldest := slices.IndexFunc(rs.open, func(r *request) bool { return r.hold == nil })
 		if oldest < 0 {
-			return
+			return false
 		}
-		rs.forget(rs.open[oldest].id)
+		rs.forget(rs.open[oldest])
 	}
-	rs.open = append(rs.open, &request{id: id, message: slices.Clone(message), author: author, sentAt: now})
-	rs.size += len(message)
-}
-
-func (rs *requests) forget(id requestID) {
-	if i := rs.index(id); i >= 0 {
-		rs.size -= len(rs.open[i].message)
-		rs.open = slices.Delete(rs.open, i, i+1)
-	}
-}
-
-// answer ends a request, unless authenticating may help: then it holds msg back.
-func (rs *requests) answer(id requestID, prefix Prefix, msg []byte) (held bool) {
-	i := rs.index(id)
-	if i < 0 {
-		return false
-	}
-	r := rs.open[i]
-	mayHelp := prefix == PrefixRestricted || prefix == PrefixAuthRequired && !r.retried
-	if !mayHelp || len(msg) > maxRefusalLen {
-		rs.forget(id)
-		return false
-	}
-	r.refusal, r.prefix = slices.Clone(msg), prefix
 	return true
+}
+
+// forget takes nil too.
+func (rs *requests) forget(r *request) {
+	if i := slices.Index(rs.open, r); i >= 0 {
+		rs.open = slices.Delete(rs.open, i, i+1)
+		delete(rs.byName[r.space], r.name)
+		rs.size -= len(r.message)
+	}
+}
+
+// release gives up on a held request, and returns the message to deliver.
+func (rs *requests) release(r *request) []byte {
+	held := r.hold
+	r.hold = nil
+	if held.cause != causeHint { // an EOSE leaves its subscription open
+		rs.forget(r)
+	}
+	return held.message
 }
 
 func (rs *requests) held() []*request {
 	var held []*request
 	for _, r := range rs.open {
-		if r.refusal != nil {
+		if r.hold != nil {
 			held = append(held, r)
 		}
 	}

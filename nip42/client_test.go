@@ -268,6 +268,12 @@ func TestClientMemoryIsBounded(t *testing.T) {
 	assert.True(t, heldAfter([]byte(padded(string(needAuth), 4096))))
 	assert.False(t, heldAfter([]byte(padded(string(needAuth), 4097))))
 
+	hinting := newApp(kit.Alice)
+	hinting.AuthenticateOnHint(true)
+	hinting.challenge("one")
+	hinting.send(req)
+	assert.Len(t, hinting.Received([]byte(padded(`["EOSE","s",["auth"]]`, 4097)), kit.Now).Deliver, 1)
+
 	a := refusedApp(kit.Alice)
 	for _, msg := range many {
 		a.send(msg)
@@ -319,6 +325,7 @@ func TestClientCannotBeMadeToLoop(t *testing.T) {
 func FuzzClientMessages(f *testing.F) {
 	f.Add([]byte(req), needAuth)
 	f.Add([]byte(eventMsg), nip42.OK(bobsNote.ID, nip42.ErrRestricted))
+	f.Add([]byte(`["NEG-OPEN","\"",{"#p":[1]}]`), []byte(` [ "NEG-ERR","\u0022","ERROR: auth-required:"]`))
 	f.Add([]byte(`["AUTH",{}]`), []byte(`["AUTH","x",{}]`))
 	f.Fuzz(func(t *testing.T, sent, received []byte) {
 		client := kit.Must(nip42.NewClient(relayURL, kit.Alice.Public))

@@ -21,7 +21,9 @@ const (
 func NewChallenge() string { return keys.RandomHex(16) }
 
 // NewEvent returns the unsigned event that answers a relay's challenge. Pass the
-// URL that you connected to, never one that the relay suggests.
+// URL that you connected to, never one that the relay suggests. It goes into the
+// event as it is, and some relays compare it as text, so give it a ws or wss
+// scheme and no default port. A [Client] does that for you.
 func NewEvent(relayURL, challenge string, now time.Time) nostr.Event {
 	return nostr.Event{
 		Kind:      Kind,

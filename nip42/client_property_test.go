@@ -1,0 +1,188 @@
+package nip42_test
+
+import (
+	"fmt"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/nip42"
+)
+
+// A ledger follows one request from outside the Client.
+type ledger struct {
+	name, message, refusal string // refusal is a format, for the reason
+
+	held    bool // the relay's last answer has led to neither a resend nor a delivery
+	resends int
+	served  int // EOSEs
+}
+
+// An ordeal is a Client at a relay that may say anything.
+type ordeal struct {
+	*nip42.Client
+	now        time.Time
+	ledgers    []*ledger
+	unanswered []nostr.Event
+	signedAt   map[[2]string]time.Time // by key and challenge
+	signatures map[string]int          // by key
+}
+
+func newOrdeal() *ordeal {
+	protected := nostr.Event{ID: "event", PubKey: kit.Bob.Public, Tags: nostr.Tags{{"-"}}}
+	o := &ordeal{
+		Client: newApp(kit.Alice, kit.Bob).Client, now: kit.Now,
+		signedAt: map[[2]string]time.Time{}, signatures: map[string]int{},
+		ledgers: []*ledger{
+			{name: "feed", message: `["REQ","feed",{}]`, refusal: `["CLOSED","feed",%q]`},
+			{name: "inbox", message: `["REQ","inbox",{"kinds":[1059],"#p":["` + kit.Bob.Public + `"]}]`, refusal: `["CLOSED","inbox",%q]`},
+			{name: "count", message: `["COUNT","count",{}]`, refusal: `["CLOSED","count",%q]`},
+			{name: "sync", message: `["NEG-OPEN","sync",{},"61"]`, refusal: `["NEG-ERR","sync",%q]`},
+			{name: "event", message: `["EVENT",` + protected.String() + `]`, refusal: `["OK","event",false,%q]`},
+		},
+	}
+	for _, l := range o.ledgers {
+		o.Sent([]byte(l.message))
+	}
+	return o
+}
+
+func (o *ordeal) follow(t *rapid.T, step nip42.Step) {
+	for _, evt := range step.Sign {
+		answer := [2]string{evt.PubKey, evt.Tags.Find("challenge")[1]}
+		require.GreaterOrEqual(t, o.now.Sub(o.signedAt[answer]), time.Minute, "one answer to a challenge in a minute")
+		o.signedAt[answer] = o.now
+		o.signatures[evt.PubKey]++
+		evt.ID = evt.GetID()
+		o.Sent(nip42.AuthAnswer(evt))
+		o.unanswered = append(o.unanswered, evt)
+	}
+	for _, l := range o.ledgers {
+		for _, msg := range step.Resend {
+			if string(msg) == l.message {
+				require.True(t, l.held, "a resend needs an answer that was held")
+				l.held = false
+				l.resends++
+				o.Sent(msg)
+			}
+		}
+		for _, msg := range step.Deliver {
+			l.held = l.held && subjectOf(msg) != l.name
+		}
+	}
+}
+
+func (o *ordeal) receive(t *rapid.T, msg []byte) { o.follow(t, o.Received(msg, o.now)) }
+
+func (o *ordeal) refuse(t *rapid.T) {
+	l := rapid.SampledFrom(o.ledgers).Draw(t, "request")
+	reason := rapid.SampledFrom([]string{"auth-required: x", "ERROR: auth-required: x", "restricted: x", "blocked: x"}).Draw(t, "reason")
+	l.held = true
+	o.receive(t, fmt.Appendf(nil, l.refusal, reason))
+}
+
+func (o *ordeal) serve(t *rapid.T) {
+	l := rapid.SampledFrom(o.ledgers[:2]).Draw(t, "subscription")
+	l.served++
+	wasHeld := l.held // then this EOSE does not settle that answer
+	l.held = true
+	o.receive(t, fmt.Appendf(nil, `["EOSE",%q,[%q]]`, l.name, rapid.SampledFrom([]string{"auth", "finish"}).Draw(t, "hint")))
+	l.held = l.held || wasHeld
+}
+
+func (o *ordeal) answerLogin(t *rapid.T) {
+	if len(o.unanswered) == 0 {
+		t.Skip()
+	}
+	evt := o.unanswered[0]
+	o.unanswered = o.unanswered[1:]
+	switch rapid.IntRange(0, 5).Draw(t, "answer") {
+	case 3:
+		o.receive(t, nip42.OK(evt.ID, nip42.ErrTooOld))
+	case 4: // in silence
+	case 5:
+		o.follow(t, o.Decline(evt, o.now))
+	default:
+		o.receive(t, nip42.OK(evt.ID, nil))
+	}
+}
+
+func (o *ordeal) stopWaiting(t *rapid.T) {
+	step := o.StopWaiting()
+	require.Empty(t, step.Sign)
+	o.follow(t, step)
+	require.False(t, o.Authenticating())
+	for _, l := range o.ledgers {
+		require.False(t, l.held, "%s was neither resent nor delivered", l.name)
+	}
+}
+
+func (o *ordeal) checkBounds(t *rapid.T) {
+	const keys = 2
+	sends := 0
+	for _, l := range o.ledgers {
+		renewals := min(l.served, 3*(1+int(o.now.Sub(kit.Now)/time.Minute)))
+		followedHints := min(l.served, 1)
+		// One retry and one blind resend, again for each renewal, and one for each key.
+		require.LessOrEqual(t, l.resends, 2*(1+renewals)+keys+followedHints, l.name)
+		sends += 1 + l.resends + followedHints
+	}
+	// A key has three tries to log in, for each time that a request was sent.
+	for _, count := range o.signatures {
+		require.LessOrEqual(t, count, 3*sends)
+	}
+}
+
+func TestClientSettlesEveryRequestWhateverTheRelaySends(t *testing.T) {
+	kit.Check(t, func(t *rapid.T) {
+		o, challenges := newOrdeal(), 0
+		o.AuthenticateOnHint(rapid.Bool().Draw(t, "follows hints"))
+		if rapid.Bool().Draw(t, "authenticates at once") {
+			o.follow(t, o.Authenticate(o.now))
+		}
+		actions := map[string]func(*rapid.T){
+			"": o.checkBounds, "refuse": o.refuse, "serve": o.serve, "answer a login": o.answerLogin, "stop waiting": o.stopWaiting,
+			"challenge": func(t *rapid.T) {
+				challenges += rapid.IntRange(0, 1).Draw(t, "new")
+				o.receive(t, nip42.AuthChallenge(strconv.Itoa(challenges)))
+			},
+			"count": func(t *rapid.T) { o.receive(t, []byte(`["COUNT","count",{"count":1}]`)) },
+			"wait": func(t *rapid.T) {
+				o.now = o.now.Add(rapid.SampledFrom([]time.Duration{time.Second, time.Minute}).Draw(t, "time"))
+			},
+		}
+		for range 4 {
+			t.Repeat(actions)
+		}
+		o.stopWaiting(t)
+		require.Empty(t, o.Reset().Deliver)
+	})
+}
+
+// A random relay seldom keeps a request alive for long. This one answers only to
+// make the Client go on, and must run out of moves.
+func TestClientOutlastsARelayThatTriesToLoop(t *testing.T) {
+	kit.Check(t, func(t *rapid.T) {
+		o := newOrdeal()
+		feed := o.ledgers[0]
+		for round, answered := 0, 0; len(o.unanswered) > 0 || answered <= feed.resends; round++ {
+			require.Less(t, round, 100)
+			o.receive(t, nip42.AuthChallenge(strconv.Itoa(round)))
+			if len(o.unanswered) > 0 {
+				o.answerLogin(t)
+				continue
+			}
+			answered++
+			o.receive(t, []byte(`["EOSE","feed"]`))
+			feed.served, feed.held = feed.served+1, true
+			o.receive(t, fmt.Appendf(nil, feed.refusal, rapid.SampledFrom([]string{"auth-required: x", "restricted: x"}).Draw(t, "reason")))
+		}
+		require.LessOrEqual(t, feed.resends, 1+3+2, "once, three renewals, and once for each key")
+		o.checkBounds(t)
+	})
+}

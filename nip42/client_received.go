@@ -1,0 +1,151 @@
+package nip42
+
+import (
+	"encoding/json"
+	"slices"
+	"time"
+
+	"github.com/nostracl/nostracl/internal/wire"
+)
+
+const maxChallengeLen = 1024
+
+// Received takes a message from the relay. Unless it is one to hold back, it is
+// the first in [Step.Deliver]. Of a message that the Client only passes on, such
+// as an EVENT, it reads just the first few bytes.
+func (c *Client) Received(msg []byte, now time.Time) Step {
+	// This is small enough to inline, so that the list can stay on the caller's stack.
+	return c.receive([][]byte{msg}, msg, now)
+}
+
+// An outcome is what a relay's message did to the Client.
+type outcome uint8
+
+const (
+	passedOn outcome = iota // nothing that could lead to a Step
+	noted
+	heldBack
+)
+
+// receive delivers alone, a list of just msg, if it has nothing to add.
+func (c *Client) receive(alone [][]byte, msg []byte, now time.Time) Step {
+	label, rest := wire.Label(msg)
+	var handle func(c *Client, subject, msg []byte, now time.Time) outcome
+	switch string(label) {
+	case "AUTH":
+		handle = (*Client).receivedChallenge
+	case "OK":
+		handle = (*Client).receivedOK
+	case "EOSE":
+		handle = (*Client).receivedEOSE
+	case "COUNT":
+		handle = (*Client).receivedCount
+	case "CLOSED":
+		handle = (*Client).receivedClosed
+	case "NEG-ERR", "NEG-ERROR": // go-nostr, and so khatru, writes the second
+		handle = (*Client).receivedSyncError
+	default:
+		return Step{Deliver: alone}
+	}
+	subject, _ := wire.NextText(rest)
+	if subject == nil {
+		return Step{Deliver: alone}
+	}
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	result := handle(c, subject, msg, now)
+	if result == passedOn {
+		return Step{Deliver: alone}
+	}
+	step := c.advance(now)
+	if result != heldBack {
+		step.Deliver = slices.Insert(step.Deliver, 0, msg)
+	}
+	return step
+}
+
+func (c *Client) receivedChallenge(challenge, msg []byte, _ time.Time) outcome {
+	if len(challenge) == 0 || len(challenge) > maxChallengeLen {
+		return passedOn
+	}
+	// With an object after it, the text is the reason of a NIP-41 request.
+	if m := wire.Split(msg); m != nil && !m.IsObject(2) {
+		c.challenge, _ = m.Text(1)
+	}
+	return noted
+}
+
+func (c *Client) receivedOK(eventID, msg []byte, now time.Time) outcome {
+	id, req := c.identities.awaiting(eventID), c.requests.find(publications, eventID)
+	if id == nil && req == nil {
+		return passedOn
+	}
+	switch m := wire.Split(msg); {
+	case m == nil:
+		return passedOn
+	case id != nil && m.IsTrue(2):
+		c.logins++
+		id.loggedIn(c.logins)
+	case id != nil:
+		id.refused()
+	case m.IsTrue(2):
+		c.requests.forget(req)
+	default:
+		reason, _ := m.Text(3)
+		return c.refused(req, causeOf(reason), msg, now)
+	}
+	return noted
+}
+
+func (c *Client) receivedEOSE(name, msg []byte, _ time.Time) outcome {
+	req := c.requests.find(subscriptions, name)
+	if req == nil || req.isCount || req.hold != nil {
+		return passedOn
+	}
+	req.served = true
+	if c.followsHints && !req.followedHint && hasAuthHint(msg) {
+		return c.hinted(req, msg)
+	}
+	return passedOn
+}
+
+func hasAuthHint(eose []byte) bool {
+	var hints []json.RawMessage
+	if m := wire.Split(eose); len(m) < 3 || json.Unmarshal(m[2], &hints) != nil {
+		return false
+	}
+	for i := range hints {
+		if hint, _ := wire.Message(hints).Text(i); hint == "auth" {
+			return true
+		}
+	}
+	return false
+}
+
+func (c *Client) receivedCount(name, _ []byte, _ time.Time) outcome {
+	if req := c.requests.find(subscriptions, name); req != nil && req.isCount {
+		c.requests.forget(req)
+	}
+	return passedOn
+}
+
+func (c *Client) receivedClosed(name, msg []byte, now time.Time) outcome {
+	return c.receivedEnd(c.requests.find(subscriptions, name), msg, now)
+}
+
+func (c *Client) receivedSyncError(name, msg []byte, now time.Time) outcome {
+	return c.receivedEnd(c.requests.find(syncs, name), msg, now)
+}
+
+func (c *Client) receivedEnd(req *request, msg []byte, now time.Time) outcome {
+	if req == nil {
+		return passedOn
+	}
+	m := wire.Split(msg)
+	if m == nil {
+		return passedOn
+	}
+	reason, _ := m.Text(2)
+	return c.refused(req, causeOf(reason), msg, now)
+}

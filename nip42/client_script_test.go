@@ -1,0 +1,126 @@
+package nip42_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/stretchr/testify/require"
+
+	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/internal/wire"
+	"github.com/nostracl/nostracl/nip42"
+)
+
+var scriptKeys = map[string]kit.Key{"A": kit.Alice, "B": kit.Bob, "C": kit.Carol}
+
+// A scene is a Client with the keys A, B and C, partway through a script.
+type scene struct {
+	*nip42.Client
+	now    time.Time
+	sent   map[string]bool
+	logins map[string]string // the id of each key's last AUTH
+}
+
+// play runs a script. Each line is an action, and after "=>" all that its Step
+// must hold, where "pass" delivers the message that was just received.
+//
+// In a message, $A is a public key, and $authA the id of its last AUTH. $protectedB
+// and $noteB are events by B, with the ids "protected" and "note".
+func play(t *testing.T, script string) {
+	t.Helper()
+	s := scene{newApp(kit.Alice, kit.Bob, kit.Carol).Client, kit.Now, map[string]bool{}, map[string]string{}}
+	for i, line := range strings.Split(strings.TrimSpace(script), "\n") {
+		action, want, _ := strings.Cut(line, "=>")
+		verb, argument, _ := strings.Cut(strings.TrimSpace(action), " ")
+		require.Equal(t, strings.TrimSpace(want), s.act(t, verb, s.expand(argument)), "line %d: %s", i+1, line)
+	}
+}
+
+func (s *scene) expand(text string) string {
+	pairs := []string{
+		"$protectedB", nostr.Event{ID: "protected", PubKey: kit.Bob.Public, Tags: nostr.Tags{{"-"}}}.String(),
+		"$noteB", nostr.Event{ID: "note", PubKey: kit.Bob.Public}.String(),
+	}
+	for name, key := range scriptKeys {
+		pairs = append(pairs, "$"+name, key.Public, "$auth"+name, s.logins[name])
+	}
+	return strings.NewReplacer(pairs...).Replace(text)
+}
+
+func (s *scene) act(t *testing.T, verb, argument string) (effects string) {
+	var step nip42.Step
+	switch verb {
+	case "send":
+		s.sent[argument] = true
+		s.Sent([]byte(argument))
+	case "recv":
+		step = s.Received([]byte(argument), s.now)
+	case "accept":
+		return s.act(t, "recv", string(nip42.OK(s.logins[argument], nil)))
+	case "refuse":
+		return s.act(t, "recv", string(nip42.OK(s.logins[argument], nip42.ErrTooOld)))
+	case "decline":
+		step = s.Decline(nostr.Event{PubKey: scriptKeys[argument].Public}, s.now)
+	case "wait":
+		s.now = s.now.Add(kit.Must(time.ParseDuration(argument)))
+	case "authenticate":
+		step = s.Authenticate(s.now)
+	case "hints":
+		s.AuthenticateOnHint(argument == "on")
+	case "stop":
+		step = s.StopWaiting()
+	case "authenticating?":
+		return fmt.Sprint(s.Authenticating())
+	default:
+		require.FailNow(t, "no such action", verb)
+	}
+	return s.follow(t, step, argument)
+}
+
+func (s *scene) follow(t *testing.T, step nip42.Step, received string) string {
+	var effects []string
+	for _, evt := range step.Sign {
+		require.Equal(t, s.now, evt.CreatedAt.Time())
+		for name, key := range scriptKeys {
+			if key.Public == evt.PubKey {
+				signed := key.Sign(evt)
+				s.Sent(nip42.AuthAnswer(*signed))
+				s.logins[name], effects = signed.ID, append(effects, "sign "+name)
+			}
+		}
+	}
+	for _, msg := range step.Resend {
+		require.Contains(t, s.sent, string(msg))
+		s.Sent(msg)
+		effects = append(effects, "resend "+subjectOf(msg))
+	}
+	for i, msg := range step.Deliver {
+		if i == 0 && string(msg) == received {
+			effects = slices.Insert(effects, 0, "pass")
+		} else {
+			effects = append(effects, "deliver "+wire.Split(msg).Label()+" "+subjectOf(msg))
+		}
+	}
+	return strings.Join(effects, ", ")
+}
+
+// subjectOf returns the id of the request that msg makes or answers.
+func subjectOf(msg []byte) string {
+	m := wire.Split(msg)
+	if evt, ok := m.Event(1); ok {
+		return evt.ID
+	}
+	name, _ := m.Text(1)
+	return name
+}
+
+// playAll runs each script on a connection that has had its challenge.
+func playAll(t *testing.T, scripts map[string]string) {
+	for name, script := range scripts {
+		t.Run(name, func(t *testing.T) { play(t, `recv ["AUTH","one"] => pass`+script) })
+	}
+}
