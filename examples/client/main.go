@@ -1,6 +1,6 @@
 // Client publishes a protected or restricted note to a relay, or reads from one.
 // It answers "auth-required:" through a nip42.Client, in
-// examples/internal/client/conn.go. Run with -h for the flags.
+// examples/internal/client/conn.go. It also makes keys. Run with -h for the flags.
 package main
 
 import (
@@ -31,6 +31,9 @@ func run(args []string, secretKey string, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
+	if opts.command == "keygen" {
+		return keygen(stdout, stderr)
+	}
 	var signers []client.Signer
 	if secretKey != "" {
 		signer, err := client.NewSigner(secretKey)
@@ -38,10 +41,16 @@ func run(args []string, secretKey string, stdout, stderr io.Writer) error {
 			return fmt.Errorf("%s: %w", keyVariable, err)
 		}
 		signers = append(signers, signer)
-	} else if opts.publish || opts.auth {
-		return fmt.Errorf("set %s to your secret key", keyVariable)
+	} else if opts.command != "read" || opts.auth {
+		return errors.New(howToSetKey)
 	}
+	if opts.command == "npub" {
+		return printNpub(signers[0], stdout)
+	}
+	return withHint(useRelay(opts, signers, stdout, stderr), opts, signers != nil)
+}
 
+func useRelay(opts options, signers []client.Signer, stdout, stderr io.Writer) error {
 	ctx, cancel := context.WithTimeout(context.Background(), opts.timeout)
 	defer cancel()
 	conn, err := client.Dial(ctx, opts.relay, signers...)
@@ -50,22 +59,15 @@ func run(args []string, secretKey string, stdout, stderr io.Writer) error {
 	}
 	defer conn.Close()
 	if opts.auth {
-		if err := conn.Authenticate(ctx); err != nil {
+		// strfry, for one, sends its challenge only when it refuses a request.
+		if err := conn.Authenticate(ctx); err != nil && !errors.Is(err, client.ErrUnconfirmed) {
 			return err
 		}
 	}
-	if opts.publish {
+	if opts.command == "publish" {
 		return publish(ctx, conn, opts, signers[0], stdout)
 	}
-
-	events, err := conn.Query(ctx, opts.filter)
-	for _, evt := range events {
-		fmt.Fprintln(stdout, evt)
-	}
-	if err == nil && len(signers) > 0 && !opts.auth {
-		fmt.Fprintln(stderr, "client: without -auth, the relay may leave out restricted notes")
-	}
-	return err
+	return read(ctx, conn, opts, signers != nil, stdout, stderr)
 }
 
 func publish(ctx context.Context, conn *client.Conn, opts options, signer client.Signer, stdout io.Writer) error {

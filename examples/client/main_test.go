@@ -1,15 +1,14 @@
 package main
 
 import (
+	"encoding/hex"
 	"flag"
-	"io"
-	"net/http"
-	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
 
-	"github.com/coder/websocket"
+	"github.com/btcsuite/btcd/btcutil/bech32"
+	"github.com/nbd-wtf/go-nostr/nip19"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -19,11 +18,16 @@ import (
 
 type command func(secretKey string, args ...string) (stdout string, err error)
 
+func runWith(secretKey string, args ...string) (stdout, stderr string, err error) {
+	var out, errOut strings.Builder
+	err = run(args, secretKey, &out, &errOut)
+	return out.String(), errOut.String(), err
+}
+
 func commandFor(url string) command {
 	return func(secretKey string, args ...string) (string, error) {
-		var stdout strings.Builder
-		err := run(slices.Insert(args, 1, "-relay", url), secretKey, &stdout, io.Discard)
-		return stdout.String(), err
+		stdout, _, err := runWith(secretKey, slices.Insert(args, 1, "-relay", url)...)
+		return stdout, err
 	}
 }
 
@@ -65,20 +69,8 @@ func TestTheRelaysReasonIsTheError(t *testing.T) {
 	for _, args := range [][]string{{"publish", "-protect", "hello"}, {"read", "-kinds", "4"}, {"read", "-auth"}} {
 		_, err = misnamed(kit.Bob.Secret, args...)
 		require.ErrorContains(t, err, "invalid: the relay tag does not name this relay")
+		require.Regexp(t, `hint: the login was signed for ws://127.0.0.1:\d+, and the relay goes by another URL`, err.Error())
 	}
-}
-
-func TestARelayThatRefusesAndHangsUp(t *testing.T) {
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-		socket := kit.Must(websocket.Accept(w, req, nil))
-		defer socket.Close(websocket.StatusNormalClosure, "")
-		_, _, err := socket.Read(req.Context())
-		assert.NoError(t, err)
-		assert.NoError(t, socket.Write(req.Context(), websocket.MessageText, []byte(`["CLOSED","1","auth-required: \u001b[2J"]`)))
-	}))
-	defer server.Close()
-	_, err := commandFor(server.URL)(kit.Bob.Secret, "read")
-	require.EqualError(t, err, `"auth-required: \x1b[2J"`)
 }
 
 func TestMistakesPublishNothing(t *testing.T) {
@@ -92,6 +84,8 @@ func TestMistakesPublishNothing(t *testing.T) {
 		"publish or read":   {"post", "secret"},
 		"-kinds":            {"read", "-kinds", "note"},
 		"-ids":              {"read", "-ids", "a"},
+		"-timeout":          {"read", "-timeout", "0s"},
+		"no arguments":      {"npub"},
 		"-limit":            {"read", "-limit", "0"},
 	} {
 		_, err := client(kit.Alice.Secret, args...)
@@ -106,9 +100,79 @@ func TestMistakesPublishNothing(t *testing.T) {
 }
 
 func TestHelp(t *testing.T) {
-	var stderr strings.Builder
-	require.ErrorIs(t, run([]string{"-h"}, "", io.Discard, &stderr), flag.ErrHelp)
-	for _, word := range []string{keyVariable, "-protect", "-kinds"} {
-		assert.Contains(t, stderr.String(), word)
+	for _, args := range [][]string{{"-h"}, {"help"}, {"keygen", "-h"}} {
+		_, stderr, err := runWith("", args...)
+		require.ErrorIs(t, err, flag.ErrHelp)
+		for _, word := range []string{keyVariable, "keygen", "-protect", "-kinds"} {
+			assert.Contains(t, stderr, word)
+		}
 	}
+}
+
+func TestANewcomerMakesAKey(t *testing.T) {
+	_, _, err := runWith("", "npub")
+	require.ErrorContains(t, err, "keygen")
+
+	nsec, note, err := runWith("a broken key is no obstacle", "keygen")
+	require.NoError(t, err)
+	require.Regexp(t, `^nsec1\w+\n$`, nsec)
+	npub, _, err := runWith(nsec, "npub")
+	require.NoError(t, err)
+	assert.Equal(t, "client: the new key's npub is "+npub, note)
+
+	client := withRelay(t, relay.Config{})
+	kit.Must(client(kit.Alice.Secret, "publish", "-to", npub, "--", "-welcome"))
+	assert.Contains(t, kit.Must(client(nsec, "read", "-auth")), `"-welcome"`)
+}
+
+func TestIDsInEveryForm(t *testing.T) {
+	client := withRelay(t, relay.Config{})
+	id := strings.TrimSpace(kit.Must(client(kit.Alice.Secret, "publish", "hello")))
+	kit.Must(client(kit.Alice.Secret, "publish", "another"))
+	encode := func(form string, data []byte) string { return kit.Must(bech32.EncodeFromBase256(form, data)) }
+	note, nevent := encode("note", kit.Must(hex.DecodeString(id))), kit.Must(nip19.EncodeEvent(id, []string{"wss://hint.example"}, kit.Alice.Public))
+
+	for _, typed := range []string{note, nevent, "nostr:" + nevent, strings.ToUpper(note), "\uFEFF" + id, note + "," + id} {
+		found := kit.Must(client("", "read", "-ids", typed))
+		assert.Contains(t, found, id)
+		assert.Equal(t, 1, strings.Count(found, "\n"))
+	}
+	shortKind := []byte{3, 1, 0}
+	for _, typed := range []string{
+		note[:len(note)-1], "note1", encode("nevent", shortKind), encode("naddr", shortKind), encode("note1x", nil), kit.Alice.Npub(), kit.Alice.Nsec(),
+	} {
+		_, err := client("", "read", "-ids", id+","+typed)
+		require.ErrorContains(t, err, "-ids: id 2 of 2: ", typed)
+		assert.NotContains(t, err.Error(), kit.Alice.Nsec())
+	}
+}
+
+func TestTheWarningShowsExactlyWhenNotesMayBeMissing(t *testing.T) {
+	r := kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0"}))
+	defer r.Close()
+	id := strings.TrimSpace(kit.Must(commandFor(r.URL())(kit.Alice.Secret, "publish", "hello")))
+	const warning = "client: the relay may have left out restricted notes; to see yours, "
+	for _, c := range []struct{ secretKey, flags, want string }{
+		{"", "", warning + "set NOSTR_SECRET_KEY and add -auth\n"},
+		{kit.Bob.Secret, "", warning + "add -auth\n"},
+		{kit.Bob.Secret, "-auth", ""},
+		{kit.Bob.Secret, "-kinds 4", ""}, // refused, and so logged in
+		{kit.Bob.Secret, "-ids " + id, ""},
+		{kit.Bob.Secret, "-ids " + id + "," + kit.Hash("hidden or absent"), warning + "add -auth\n"},
+	} {
+		_, stderr, err := runWith(c.secretKey, strings.Fields("read -relay "+r.URL()+" "+c.flags)...)
+		require.NoError(t, err)
+		assert.Equal(t, c.want, stderr, c.flags)
+	}
+}
+
+func TestHintsAboutTheConnection(t *testing.T) {
+	r := kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0"}))
+	_, err := commandFor(strings.TrimPrefix(r.URL(), "ws://"))("", "read")
+	require.ErrorContains(t, err, "begin -relay with ws://")
+	_, err = commandFor(r.URL())("", "read", "-kinds", "4")
+	require.ErrorContains(t, err, "hint: set "+keyVariable)
+	r.Close()
+	_, err = commandFor(r.URL())("", "read")
+	require.ErrorContains(t, err, "go run ./examples/relay")
 }

@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -18,21 +19,35 @@ import (
 // A flag would show the key to every user of the machine.
 const keyVariable = "NOSTR_SECRET_KEY"
 
+const (
+	makeKey     = "export " + keyVariable + "=$(go run ./examples/client keygen)"
+	howToSetKey = "set " + keyVariable + " to your secret key, or make one with: " + makeKey
+)
+
+var commands = []string{"publish", "read", "keygen", "npub"}
+
 const usage = `usage: client publish [flags] TEXT   publish a note, and print its id
        client read [flags]           print stored events, one JSON line each
+       client keygen                 print a new secret key
+       client npub                   print the public key, for others to use in -to
+
+Put -- before a TEXT that begins with a dash.
 
 The secret key, in hex or as an nsec, comes from ` + keyVariable + `.
-Reading works without one.
+Reading works without one. To make one:
+
+  ` + makeKey + `
 `
 
 type options struct {
+	command string
 	relay   string
 	timeout time.Duration
 	auth    bool
 
-	publish, protect, hidden bool
-	readers                  listflag.List
-	text                     string
+	protect, hidden bool
+	readers         listflag.List
+	text            string
 
 	filter     nostr.Filter
 	ids, kinds listflag.List
@@ -42,13 +57,13 @@ func (o *options) flags(command string) *flag.FlagSet {
 	flags := flag.NewFlagSet(command, flag.ContinueOnError)
 	flags.StringVar(&o.relay, "relay", "ws://127.0.0.1:7447", "the relay's `URL`")
 	flags.DurationVar(&o.timeout, "timeout", 15*time.Second, "how long to wait in all")
-	flags.BoolVar(&o.auth, "auth", false, "authenticate without waiting to be asked, as reading restricted notes takes")
+	flags.BoolVar(&o.auth, "auth", false, "log in without waiting to be asked, which you need to read restricted notes")
 	if command == "publish" {
 		flags.BoolVar(&o.protect, "protect", false, "let nobody else publish the note (NIP-70)")
 		flags.Var(&o.readers, "to", "let only these `keys` read the note (NIP-76): hex or npub, with commas")
 		flags.BoolVar(&o.hidden, "hidden", false, "put the keys of -to in a Bloom filter, not a list")
 	} else {
-		flags.Var(&o.ids, "ids", "only the events with these `ids`, with commas")
+		flags.Var(&o.ids, "ids", "only the events with these `ids`: hex, note or nevent, with commas")
 		flags.Var(&o.kinds, "kinds", "only events of these `kinds`, with commas")
 		flags.IntVar(&o.filter.Limit, "limit", 20, "the most events to print")
 	}
@@ -66,35 +81,44 @@ func printUsage(out io.Writer) {
 }
 
 func parseOptions(args []string, stderr io.Writer) (o options, err error) {
-	command := ""
-	if len(args) > 0 && (args[0] == "publish" || args[0] == "read") {
-		command, args = args[0], args[1:]
+	if len(args) > 0 && slices.Contains(commands, args[0]) {
+		o.command, args = args[0], args[1:]
 	}
-	flags := o.flags(command)
+	flags := o.flags(o.command)
 	flags.SetOutput(io.Discard)
 	err = flags.Parse(args)
 	switch {
-	case errors.Is(err, flag.ErrHelp):
+	case errors.Is(err, flag.ErrHelp), o.command == "" && flags.Arg(0) == "help":
 		printUsage(stderr)
-		return o, err
-	case command == "":
-		return o, errors.New("the first argument must be publish or read; see -h")
+		return o, flag.ErrHelp
+	case o.command == "":
+		return o, errors.New("the first argument must be keygen, npub, publish or read; see -h")
+	case o.command == "keygen" || o.command == "npub":
+		if len(args) > 0 {
+			return o, fmt.Errorf("%s takes no arguments; see -h", o.command)
+		}
+		return o, nil
 	case err != nil:
-		return o, err
+		return o, fmt.Errorf("%w; see -h", err)
+	case o.timeout <= 0:
+		return o, errors.New("-timeout must be more than zero")
 	}
 
-	if !strings.Contains(o.relay, "://") {
+	if o.relay = strings.TrimSpace(o.relay); !strings.Contains(o.relay, "://") {
 		o.relay = "wss://" + o.relay
 	}
-	if command == "read" {
+	if o.command == "read" {
 		err = o.parseFilter(flags.Args())
 		return o, err
+	}
+	if o.hidden && o.readers == nil {
+		return o, errors.New("-hidden has no readers to hide: name them with -to")
 	}
 	// A -to after the text would be ignored, and the note published to everyone.
 	if flags.NArg() != 1 {
 		return o, errors.New("give the text as one quoted argument, after the flags")
 	}
-	if o.publish, o.text = true, flags.Arg(0); !utf8.ValidString(o.text) {
+	if o.text = flags.Arg(0); !utf8.ValidString(o.text) {
 		return o, errors.New("the text is not valid UTF-8")
 	}
 	return o, nil
@@ -107,12 +131,14 @@ func (o *options) parseFilter(rest []string) error {
 	if o.filter.Limit < 1 {
 		return errors.New("-limit must be at least 1")
 	}
-	for _, typed := range o.ids {
-		id := strings.ToLower(typed)
-		if !nostr.IsValid32ByteHex(id) {
-			return errors.New("-ids: an id must be 64 hex digits")
+	for i, typed := range o.ids {
+		id, err := parseID(typed)
+		if err != nil {
+			return fmt.Errorf("-ids: id %d of %d: %w", i+1, len(o.ids), err)
 		}
-		o.filter.IDs = append(o.filter.IDs, id)
+		if !slices.Contains(o.filter.IDs, id) {
+			o.filter.IDs = append(o.filter.IDs, id)
+		}
 	}
 	for _, typed := range o.kinds {
 		kind, err := strconv.ParseUint(typed, 10, 16)

@@ -3,19 +3,17 @@
 package client
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
-	"github.com/coder/websocket"
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/nip42"
 )
 
-const maxMessageBytes = 32 << 20
+// maxPatience is how long a relay gets to send a challenge, or to answer an AUTH.
+const maxPatience = 3 * time.Second
 
 // A Signer is a key that a connection may authenticate as.
 type Signer struct {
@@ -25,10 +23,12 @@ type Signer struct {
 
 // A Conn is a connection to a relay, for one request at a time.
 type Conn struct {
-	socket  *websocket.Conn
+	socket  *socket
 	auth    *nip42.Client
 	signers map[string]Signer
 	inbox   [][]byte
+	giveUp  <-chan time.Time // nil unless auth is waiting for the relay
+	logins  logins
 	lastID  int
 }
 
@@ -45,31 +45,32 @@ func Dial(ctx context.Context, relayURL string, signers ...Signer) (*Conn, error
 		}
 		c.signers[signer.PubKey] = signer
 	}
-	if c.socket, _, err = websocket.Dial(ctx, relayURL, nil); err != nil {
+	if c.socket, err = dialSocket(ctx, relayURL); err != nil {
 		return nil, err
 	}
-	c.socket.SetReadLimit(maxMessageBytes)
 	return c, nil
 }
 
 // Close ends the connection.
-func (c *Conn) Close() { c.socket.Close(websocket.StatusNormalClosure, "") }
+func (c *Conn) Close() { c.socket.close() }
 
 // Send writes one message.
 func (c *Conn) Send(ctx context.Context, msg []byte) error {
 	c.auth.Sent(msg)
-	return c.socket.Write(ctx, websocket.MessageText, msg)
+	return c.socket.write(ctx, msg)
 }
 
 // Receive returns the next message. On the way it answers "auth-required:", so a
 // refusal comes out only if authenticating did not help.
 func (c *Conn) Receive(ctx context.Context) ([]byte, error) {
 	for len(c.inbox) == 0 {
-		if err := c.readOnce(ctx); err != nil {
-			// A refusal that was still held back says more than a timeout does.
-			if c.inbox = append(c.inbox, c.auth.Reset().Deliver...); len(c.inbox) == 0 {
-				return nil, err
-			}
+		err := c.waitOnce(ctx)
+		if err != nil && ctx.Err() == nil {
+			// The connection has ended. A refusal that was held back says more than err.
+			c.inbox = append(c.inbox, c.auth.Reset().Deliver...)
+		}
+		if err != nil && len(c.inbox) == 0 {
+			return nil, err
 		}
 	}
 	msg := c.inbox[0]
@@ -77,21 +78,41 @@ func (c *Conn) Receive(ctx context.Context) ([]byte, error) {
 	return msg, nil
 }
 
-func (c *Conn) readOnce(ctx context.Context) error {
-	_, msg, err := c.socket.Read(ctx)
-	if err != nil {
-		return err
+// waitOnce handles the relay's next message, or its silence.
+func (c *Conn) waitOnce(ctx context.Context) error {
+	if !c.auth.Authenticating() {
+		c.giveUp = nil
+	} else if c.giveUp == nil {
+		c.giveUp = time.After(patience(ctx))
 	}
-	return c.follow(ctx, c.auth.Received(msg, time.Now()))
+
+	select {
+	case msg, open := <-c.socket.messages:
+		if !open {
+			return c.socket.err
+		}
+		c.logins.observe(msg)
+		return c.follow(ctx, c.auth.Received(msg, time.Now()))
+	case <-c.giveUp:
+		c.giveUp = nil
+		return c.follow(ctx, c.auth.StopWaiting())
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// patience leaves time before the deadline for a request to be sent again.
+func patience(ctx context.Context) time.Duration {
+	if deadline, ok := ctx.Deadline(); ok {
+		return min(maxPatience, time.Until(deadline)/2)
+	}
+	return maxPatience
 }
 
 func (c *Conn) follow(ctx context.Context, step nip42.Step) error {
 	c.inbox = append(c.inbox, step.Deliver...)
-	for _, evt := range step.Sign {
-		if err := c.signers[evt.PubKey].Sign(&evt); err != nil {
-			return errors.New("the signer failed") // its own error may quote the key
-		}
-		if err := c.Send(ctx, nip42.AuthAnswer(evt)); err != nil {
+	for _, unsigned := range step.Sign {
+		if err := c.answer(ctx, unsigned); err != nil {
 			return err
 		}
 	}
@@ -103,23 +124,15 @@ func (c *Conn) follow(ctx context.Context, step nip42.Step) error {
 	return nil
 }
 
-// Authenticate logs every signer in now, as a reader of restricted events must.
-func (c *Conn) Authenticate(ctx context.Context) error {
-	if err := c.follow(ctx, c.auth.Authenticate(time.Now())); err != nil {
-		return err
+func (c *Conn) answer(ctx context.Context, unsigned nostr.Event) error {
+	evt := unsigned
+	evt.CreatedAt = nostr.Now() // an earlier signer may have taken minutes
+	if c.signers[evt.PubKey].Sign(&evt) != nil || evt.PubKey != unsigned.PubKey {
+		// The signer's own error may quote its key.
+		c.logins.failure = errors.New("the signer failed, or used another key")
+		return c.follow(ctx, c.auth.Decline(unsigned, time.Now()))
 	}
-	var refusal error
-	for c.auth.Authenticating() || len(c.inbox) > 0 {
-		reply, err := c.receiveReply(ctx)
-		if err != nil {
-			return fmt.Errorf("waiting to authenticate: %w", err)
-		}
-		if reply.label == "OK" && reply.refusal != nil {
-			refusal = reply.refusal
-		}
-	}
-	if len(c.auth.PubKeys()) < len(c.signers) {
-		return cmp.Or(refusal, errors.New("the relay did not accept every key"))
-	}
-	return nil
+	c.logins.sent(evt)
+	c.giveUp = nil // the relay's time starts now
+	return c.Send(ctx, nip42.AuthAnswer(evt))
 }

@@ -17,6 +17,9 @@ func NewSigner(typed string) (Signer, error) {
 		_, decoded, _ := nip19.Decode(secret)
 		secret, _ = decoded.(string)
 	}
+	if strings.HasPrefix(secret, "npub1") {
+		return Signer{}, errors.New("not a secret key: an npub is a public key")
+	}
 	// Hex strings of one length compare as their numbers do.
 	if !nostr.IsValid32ByteHex(secret) || strings.Trim(secret, "0") == "" || secret >= btcec.S256().N.Text(16) {
 		return Signer{}, errors.New("not a secret key: want 64 hex digits or an nsec")

@@ -5,24 +5,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"strconv"
-	"strings"
 
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/examples/internal/eventjson"
 	"github.com/nostracl/nostracl/nip42"
 )
-
-// A Refusal is the reason that a relay gave.
-type Refusal string
-
-// Error quotes a reason that could drive a terminal.
-func (r Refusal) Error() string {
-	if r == "" || strings.ContainsFunc(string(r), func(c rune) bool { return !strconv.IsPrint(c) }) {
-		return strconv.Quote(string(r))
-	}
-	return string(r)
-}
 
 // Publish sends evt, and returns the relay's Refusal if there is one.
 func (c *Conn) Publish(ctx context.Context, evt *nostr.Event) error {
@@ -37,7 +25,7 @@ func (c *Conn) SendAndWait(ctx context.Context, eventID string, msg []byte) erro
 // Query returns the stored events that match. With a Refusal, it also returns
 // those that came before it.
 func (c *Conn) Query(ctx context.Context, filter nostr.Filter) (events []*nostr.Event, err error) {
-	seen := map[string]bool{} // a REQ that is sent again repeats its events
+	seen := map[string]bool{} // a login, or a REQ that is sent again, may repeat events
 	id, err := c.request(ctx, "REQ", filter, func(r reply) (done bool) {
 		evt, ok := eventjson.Decode(r.body)
 		if r.label == "EVENT" && ok && !seen[evt.ID] && filter.Matches(evt) && nip42.VerifyEvent(evt) == nil {
@@ -70,60 +58,28 @@ func (c *Conn) request(ctx context.Context, label string, filter nostr.Filter, t
 
 // exchange sends msg, and returns the refusal, if any, in the reply that ends it.
 func (c *Conn) exchange(ctx context.Context, msg []byte, ends func(reply) bool) error {
+	c.logins.failure = nil
 	if err := c.Send(ctx, msg); err != nil {
 		return err
 	}
-	var loginRefusal error
+	var notice Refusal
 	for {
-		reply, err := c.receiveReply(ctx)
-		switch {
+		received, err := c.Receive(ctx)
+		switch reply := parseReply(received); {
+		case err != nil && notice != "":
+			// Some relays refuse a request with nothing but a NOTICE.
+			return fmt.Errorf("%w (the relay's last notice: %s)", err, notice.Error())
 		case err != nil:
 			return err
-		case ends(reply):
-			return explain(reply.refusal, loginRefusal)
-		case reply.label == "OK":
-			loginRefusal = reply.refusal
+		case reply.label == "NOTICE":
+			notice = reply.reason
+		case !ends(reply):
+		case !reply.refused:
+			return nil
+		case c.logins.failure != nil:
+			return fmt.Errorf("%w (and the login failed: %w)", reply.reason, c.logins.failure)
+		default:
+			return reply.reason
 		}
 	}
-}
-
-// explain adds why the login that a request needed did not work.
-func explain(refusal, loginRefusal error) error {
-	if refusal == nil || loginRefusal == nil {
-		return refusal
-	}
-	return fmt.Errorf("%w (and AUTH was refused: %w)", refusal, loginRefusal)
-}
-
-// A reply is a relay's message. A malformed one has no label.
-type reply struct {
-	label, id string
-	body      json.RawMessage
-	refusal   error
-}
-
-func (c *Conn) receiveReply(ctx context.Context) (reply, error) {
-	msg, err := c.Receive(ctx)
-	if err != nil {
-		return reply{}, err
-	}
-	var parts [4]json.RawMessage
-	if json.Unmarshal(msg, &parts) != nil {
-		return reply{}, nil
-	}
-	r := reply{label: text(parts[0]), id: text(parts[1]), body: parts[2]}
-	switch {
-	case r.label == "CLOSED":
-		r.refusal = Refusal(text(parts[2]))
-	case r.label == "OK" && string(parts[2]) != "true":
-		r.refusal = Refusal(text(parts[3]))
-	}
-	return r, nil
-}
-
-func text(part json.RawMessage) (s string) {
-	if json.Unmarshal(part, &s) != nil {
-		return ""
-	}
-	return s
 }

@@ -1,0 +1,168 @@
+package main
+
+import (
+	"context"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/coder/websocket"
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/nostracl/nostracl/examples/internal/client"
+	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/internal/wire"
+)
+
+const (
+	challenge = `["AUTH","c"]`
+	refused   = `["CLOSED","1","auth-required: no"]`
+	accepted  = `["OK","$id",true,""]`
+	eose      = `["EOSE","1"]`
+	hinted    = `["EOSE","1",["auth"]]`
+)
+
+var (
+	older, newer           = kit.Alice.Note(), kit.Alice.Sign(nostr.Event{Kind: 1, CreatedAt: nostr.Timestamp(kit.Now.Unix() + 1)})
+	olderEvent, newerEvent = `["EVENT","1",` + older.String() + `]`, `["EVENT","1",` + newer.String() + `]`
+)
+
+// scripted starts a relay that follows a script. A line is a message to send, in
+// which $id is the last event's id, or the label of one that it must be sent.
+func scripted(t *testing.T, script ...string) (url string) {
+	finished := make(chan struct{})
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		defer close(finished)
+		socket := kit.Must(websocket.Accept(w, req, nil))
+		defer socket.Close(websocket.StatusNormalClosure, "")
+		var evt nostr.Event
+		for _, line := range script {
+			if strings.HasPrefix(line, "[") {
+				assert.NoError(t, socket.Write(req.Context(), websocket.MessageText, []byte(strings.ReplaceAll(line, "$id", evt.ID))))
+				continue
+			}
+			_, msg, _ := socket.Read(req.Context())
+			assert.Equal(t, line, wire.Split(msg).Label())
+			evt, _ = wire.Split(msg).Event(1)
+		}
+		_, msg, _ := socket.Read(req.Context())
+		assert.Empty(t, string(msg), "after the script")
+	}))
+	t.Cleanup(func() {
+		<-finished
+		server.Close()
+	})
+	return server.URL
+}
+
+func TestReadingAtOtherRelays(t *testing.T) {
+	const unconfirmed = "client: the relay may have left out restricted notes, because it did not confirm the login\n"
+	both := newer.String() + "\n" + older.String() + "\n"
+	for name, c := range map[string]struct {
+		flags          string
+		script         []string
+		stdout, stderr string
+	}{
+		"with no AUTH": {"", []string{"REQ", olderEvent, newerEvent, eose, "CLOSE"}, both, ""},
+		"that hints": {
+			"", []string{challenge, "REQ", hinted, "CLOSE"},
+			"", "client: the relay may have left out restricted notes; to see yours, add -auth\n",
+		},
+		"that repeats its challenge and its events": {
+			"-limit 1", []string{challenge, "REQ", olderEvent, challenge, refused, "AUTH", accepted, newerEvent, "REQ", newerEvent, eose, "CLOSE"},
+			newer.String() + "\n", "",
+		},
+		"that sends no OK": {
+			"", []string{challenge, "REQ", refused, "AUTH", "REQ", olderEvent, newerEvent, eose, "CLOSE"}, both, unconfirmed,
+		},
+		"that sends no OK, with -auth": {
+			"-auth", []string{challenge, "AUTH", "REQ", eose, "CLOSE"}, "", unconfirmed,
+		},
+		"that challenges only as it refuses": {
+			"-auth", []string{"REQ", challenge, `["CLOSED","1","ERROR: auth-required: no"]`, "AUTH", accepted, "REQ", olderEvent, newerEvent, eose, "CLOSE"}, both, "",
+		},
+		"that challenges only as it hints": {
+			"-auth", []string{"REQ", olderEvent, challenge, hinted, "AUTH", accepted, newerEvent, "REQ", olderEvent, newerEvent, eose, "CLOSE"}, both, "",
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			stdout, stderr, err := runWith(kit.Bob.Secret, strings.Fields("read -timeout 3s -relay "+scripted(t, c.script...)+" "+c.flags)...)
+			require.NoError(t, err)
+			assert.Equal(t, c.stdout, stdout)
+			assert.Equal(t, c.stderr, stderr)
+		})
+	}
+}
+
+func TestTheHintForARefusedLogin(t *testing.T) {
+	for reason, want := range map[string]string{
+		"error: incorrect or missing relay tag, expected: wss://a.example": "the relay goes by another URL",
+		"invalid: relay url does not match":                                "the relay goes by another URL",
+		"error: failed to authenticate":                                    "the relay may go by another URL",
+		"restricted: authentication error: Invalid AUTH message":           "the relay may go by another URL",
+		"invalid: created_at is too far from the current time":             "",
+	} {
+		_, err := commandFor(scripted(t, challenge, "AUTH", `["OK","$id",false,"`+reason+`"]`))(kit.Bob.Secret, "read", "-auth")
+		require.ErrorContains(t, err, reason)
+		require.ErrorContains(t, err, want)
+		assert.Equal(t, want != "", strings.Contains(err.Error(), "hint:"), reason)
+	}
+}
+
+func TestARelayThatNeverChallenges(t *testing.T) {
+	t.Parallel()
+	_, err := commandFor(scripted(t, "REQ", refused))(kit.Bob.Secret, "read", "-timeout", "2s")
+	require.EqualError(t, err, "auth-required: no")
+}
+
+func TestARelayThatAnswersWithANotice(t *testing.T) {
+	t.Parallel()
+	_, err := commandFor(scripted(t, "REQ", `["NOTICE","ERROR: bad req"]`))("", "read", "-timeout", "1s")
+	require.ErrorIs(t, err, context.DeadlineExceeded)
+	require.ErrorContains(t, err, "last notice: ERROR: bad req")
+	require.ErrorContains(t, err, "did not answer within 1s")
+}
+
+func TestASignerThatFailsIsDeclined(t *testing.T) {
+	for _, sign := range []func(*nostr.Event) error{
+		func(evt *nostr.Event) error { return evt.Sign(kit.Alice.Secret + "z") },
+		func(evt *nostr.Event) error { return evt.Sign(kit.Stranger.Secret) },
+	} {
+		broken, working := client.Signer{PubKey: kit.Alice.Public, Sign: sign}, kit.Must(client.NewSigner(kit.Bob.Secret))
+		conn := kit.Must(client.Dial(t.Context(), scripted(t, challenge, "REQ", refused), broken))
+		_, err := conn.Query(t.Context(), nostr.Filter{})
+		conn.Close()
+		require.EqualError(t, err, "auth-required: no (and the login failed: the signer failed, or used another key)")
+
+		conn = kit.Must(client.Dial(t.Context(), scripted(t, challenge, "REQ", refused, "AUTH", accepted, "REQ", eose, "CLOSE"), broken, working))
+		_, err = conn.Query(t.Context(), nostr.Filter{})
+		conn.Close()
+		require.NoError(t, err)
+	}
+}
+
+func TestLoggingInLosesNoEvents(t *testing.T) {
+	url := scripted(t, challenge, "AUTH", olderEvent, accepted, newerEvent)
+	conn := kit.Must(client.Dial(t.Context(), url, kit.Must(client.NewSigner(kit.Bob.Secret))))
+	defer conn.Close()
+	require.NoError(t, conn.Authenticate(t.Context()))
+	assert.Equal(t, olderEvent, string(kit.Must(conn.Receive(t.Context()))))
+	assert.Equal(t, newerEvent, string(kit.Must(conn.Receive(t.Context()))))
+}
+
+func TestARelayThatRefusesAndHangsUp(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		socket := kit.Must(websocket.Accept(w, req, nil))
+		defer socket.Close(websocket.StatusNormalClosure, "")
+		_, _, err := socket.Read(req.Context())
+		assert.NoError(t, err)
+		assert.NoError(t, socket.Write(req.Context(), websocket.MessageText, []byte(`["CLOSED","1","auth-required: \u001b[2J"]`)))
+	}))
+	defer server.Close()
+	_, err := commandFor(server.URL)(kit.Bob.Secret, "read")
+	require.EqualError(t, err, `"auth-required: \x1b[2J"`)
+}
