@@ -117,14 +117,14 @@ func TestClientAtNostream(t *testing.T) {
 func TestClientSignsTheURLAsRelaysSpellIt(t *testing.T) {
 	for typed, want := range map[string]string{
 		"r.example":                       "wss://r.example",
-		" wss://r.example:443/ ":          "wss://r.example",
+		"wss://r.example:443/":            "wss://r.example",
 		"HTTPS://R.example//?token=a#b":   "wss://r.example",
 		"http://r.example:80/x/../%7Eann": "ws://r.example/~ann",
 		"r.example:7447/In%2fbox/":        "wss://r.example:7447/In%2Fbox",
 		"wss://München.example":           "wss://xn--mnchen-3ya.example",
 		"ws://[0:0::1]:443":               "ws://[::1]:443",
 	} {
-		client := kit.Must(nip42.NewClient(typed, kit.Alice.Public))
+		client := kit.Must(nip42.NewClient(" "+typed+"\n", kit.Alice.Public))
 		client.Received(nip42.AuthChallenge(challenge), kit.Now)
 		evt := kit.Alice.Sign(client.Authenticate(time.Now()).Sign[0]) // go-nostr reads the real clock
 		assert.Equal(t, want, evt.Tags.Find("relay")[1])

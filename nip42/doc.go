@@ -20,7 +20,8 @@
 // # Clients
 //
 // Tell a [Client] what you send and receive, and it tells you what to sign and
-// what to send again. For a flow of your own, sign what [NewEvent] returns.
+// what to send again. If it waits too long for the relay, call
+// [Client.StopWaiting]. For a flow of your own, sign what [NewEvent] returns.
 //
 // # Relay URLs
 //
