@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -52,11 +53,14 @@ func TestCanonicalURL(t *testing.T) {
 		"wss://0X7F.1":                    "wss://0x7f.1/",
 		"wss://\u0301a.example":           "wss://\u0301a.example/",
 		"wss://%52elay.example:":          relayURL,
-		"wss://relay.example/é%2Fa/":      relayURL + "%C3%A9%2Fa",
+		"wss://relay.example/é%2Fa/":      relayURL + "%C3%A9%2Fa/",
+		"wss://relay.example/é%40":        relayURL + "%C3%A9@",
 	} {
 		assert.Equal(t, want, kit.Must(nip41.CanonicalURL(" "+typed+"\n")))
 		assert.Equal(t, nostr.Event{Kind: 22241, CreatedAt: 1_800_000_000, Tags: nostr.Tags{}, Content: want},
 			kit.Must(nip41.NewEvent(typed, kit.Now)))
+		v := kit.Must(nip41.NewVerifier([]string{typed}))
+		require.NoError(t, verify(v, kit.Bob.Sign(nostr.Event{Kind: nip41.Kind, Content: want}), kit.Now), typed)
 	}
 	_, err := nip41.NewEvent("wss://me@relay.example", kit.Now)
 	require.EqualError(t, err, "nip41: relay URL: the URL has user info")
@@ -197,6 +201,9 @@ func TestAFailingStoreRefuses(t *testing.T) {
 	assert.Equal(t, nip41.ErrStoreFull, verify(newVerifier(nip41.WithReplayStore(full)), login(0), kit.Now))
 }
 
+// CanonicalURL may decode these as net/url does, and RFC 3986 calls that another URL.
+var escapedDelimiter = regexp.MustCompile(`(?i)%(2[46BC]|3[ABD]|40)`)
+
 func FuzzRelayURL(f *testing.F) {
 	for _, relay := range kit.RelayURLs {
 		for _, url := range append(relay.Same, relay.Other...) {
@@ -213,9 +220,13 @@ func FuzzRelayURL(f *testing.F) {
 		require.NotRegexp(t, `^(ws://[^/]*:80|wss://[^/]*:443)/`, canonical)
 
 		// With no signature, a matching URL gets as far as that.
-		v := kit.Must(nip41.NewVerifier([]string{canonical}))
-		evt := &nostr.Event{Kind: nip41.Kind, CreatedAt: nostr.Timestamp(kit.Now.Unix()), Content: strings.TrimSpace(typed)}
+		v := kit.Must(nip41.NewVerifier([]string{typed}))
+		evt := &nostr.Event{Kind: nip41.Kind, CreatedAt: nostr.Timestamp(kit.Now.Unix()), Content: canonical}
 		require.ErrorIs(t, verify(v, evt, kit.Now), nip41.ErrBadSignature)
+		if !escapedDelimiter.MatchString(typed) {
+			v, evt.Content = kit.Must(nip41.NewVerifier([]string{canonical})), strings.TrimSpace(typed)
+			require.ErrorIs(t, verify(v, evt, kit.Now), nip41.ErrBadSignature)
+		}
 		evt.Content = strings.Replace(canonical, "://", "://x", 1)
 		require.ErrorIs(t, verify(v, evt, kit.Now), nip41.ErrWrongURL)
 	})

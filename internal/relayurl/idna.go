@@ -14,7 +14,7 @@ const (
 )
 
 var (
-	browser   = idna.New(idna.MapForLookup(), idna.BidiRule(), idna.StrictDomainName(false), idna.CheckHyphens(false))
+	browser   = idna.New(idna.MapForLookup(), idna.StrictDomainName(false), idna.CheckHyphens(false))
 	plainDots = strings.NewReplacer("\u3002", ".", "\uFF0E", ".", "\uFF61", ".")
 )
 

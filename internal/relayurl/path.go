@@ -33,14 +33,14 @@ func parsePath(raw string) (path, error) {
 	return path(raw), nil
 }
 
-// escaped spells p as net/url would in a request, unless that is another path:
-// where it has anything to escape, it also turns %2F into a slash.
+// escaped spells p as net/url would in a request. Where that has anything to
+// escape, it also decodes what was escaped, and %2F must not become a slash.
 func (p path) escaped() string {
-	normal := p.normal()
-	if parsed, err := url.ParseRequestURI(string(p)); err == nil && path(parsed.EscapedPath()).normal() == normal {
-		return parsed.EscapedPath()
+	parsed, err := url.ParseRequestURI(string(p))
+	if err != nil || strings.Count(parsed.EscapedPath(), "/") != strings.Count(string(p), "/") {
+		return p.withNormalEscapes()
 	}
-	return normal
+	return parsed.EscapedPath()
 }
 
 // normal spells p with no needless escapes, and no dot or empty segments.

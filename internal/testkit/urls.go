@@ -62,6 +62,11 @@ var RelayURLs = []struct {
 		Other:      []string{"wss://strasse.💩.my_relay.example"},
 	},
 	{
+		Configured: "wss://xn--a-0hc.example", // left to right, then right to left
+		Same:       []string{"wss://a\u05D0.example"},
+		Other:      []string{"wss://\u05D0a.example"},
+	},
+	{
 		Configured: "ws://[::1]",
 		Same:       []string{"ws://[::1]:80/", "http://[::1]", "ws://[0:0::1]", "ws://[0:0:0:0:0:0:0:0001]:", "ws://[::0.0.0.1]"},
 		Other:      []string{"[::1]", "ws://[::1]:7447", "ws://::1", "ws://[::1", "ws://[::1%lo]"},
