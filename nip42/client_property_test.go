@@ -123,13 +123,12 @@ func (o *ordeal) stopWaiting(t *rapid.T) {
 }
 
 func (o *ordeal) checkBounds(t *rapid.T) {
-	const keys = 2
 	sends := 0
 	for _, l := range o.ledgers {
 		renewals := min(l.served, 3*(1+int(o.now.Sub(kit.Now)/time.Minute)))
 		followedHints := min(l.served, 1)
-		// One retry and one blind resend, again for each renewal, and one for each key.
-		require.LessOrEqual(t, l.resends, 2*(1+renewals)+keys+followedHints, l.name)
+		// One retry and one blind resend, again for each renewal, and one for each accepted key.
+		require.LessOrEqual(t, l.resends, 2*(1+renewals)+len(o.PubKeys())+followedHints, l.name)
 		sends += 1 + l.resends + followedHints
 	}
 	// A key has three tries to log in, for each time that a request was sent.
@@ -164,25 +163,38 @@ func TestClientSettlesEveryRequestWhateverTheRelaySends(t *testing.T) {
 	})
 }
 
-// A random relay seldom keeps a request alive for long. This one answers only to
-// make the Client go on, and must run out of moves.
+// A random relay seldom keeps a request alive for long. This one sticks to a plan
+// for making the Client go on, with a new challenge each time, and must run out.
 func TestClientOutlastsARelayThatTriesToLoop(t *testing.T) {
 	kit.Check(t, func(t *rapid.T) {
+		serves := rapid.Bool().Draw(t, "sends an EOSE before each refusal")
+		reasons := rapid.SliceOfN(rapid.SampledFrom([]string{"auth-required: x", "restricted: x"}), 1, 2).Draw(t, "reasons")
+		answers := rapid.SliceOfN(rapid.SampledFrom([]string{"accept", "ignore", "refuse"}), 1, 2).Draw(t, "answers to AUTH")
+
 		o := newOrdeal()
-		feed := o.ledgers[0]
-		for round, answered := 0, 0; len(o.unanswered) > 0 || answered <= feed.resends; round++ {
-			require.Less(t, round, 100)
-			o.receive(t, nip42.AuthChallenge(strconv.Itoa(round)))
-			if len(o.unanswered) > 0 {
-				o.answerLogin(t)
+		feed, refusals, logins := o.ledgers[0], 0, 0
+		for ; logins < len(o.unanswered) || refusals <= feed.resends; o.checkBounds(t) {
+			o.receive(t, nip42.AuthChallenge(strconv.Itoa(refusals+logins)))
+			if logins == len(o.unanswered) {
+				if serves {
+					feed.served++
+					o.receive(t, []byte(`["EOSE","feed"]`))
+				}
+				feed.held = true
+				o.receive(t, fmt.Appendf(nil, feed.refusal, reasons[refusals%len(reasons)]))
+				refusals++
 				continue
 			}
-			answered++
-			o.receive(t, []byte(`["EOSE","feed"]`))
-			feed.served, feed.held = feed.served+1, true
-			o.receive(t, fmt.Appendf(nil, feed.refusal, rapid.SampledFrom([]string{"auth-required: x", "restricted: x"}).Draw(t, "reason")))
+			switch id := o.unanswered[logins].ID; answers[logins%len(answers)] {
+			case "accept":
+				o.receive(t, nip42.OK(id, nil))
+			case "refuse":
+				o.receive(t, nip42.OK(id, nip42.ErrTooOld))
+			case "ignore":
+				o.stopWaiting(t)
+			}
+			logins++
 		}
-		require.LessOrEqual(t, feed.resends, 1+3+2, "once, three renewals, and once for each key")
-		o.checkBounds(t)
+		require.False(t, feed.held, "the last refusal is delivered")
 	})
 }
