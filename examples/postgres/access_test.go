@@ -3,6 +3,8 @@ package main
 import (
 	"encoding/json"
 	"fmt"
+	"os"
+	"os/exec"
 	"strconv"
 	"strings"
 	"testing"
@@ -116,4 +118,14 @@ func TestBothStoresAnswerAlike(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestLeakcheckFindsNothing(t *testing.T) {
+	r := kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0", Open: opener(db.newSchema(t))}))
+	defer r.Close()
+	cmd := exec.Command("go", "run", "-C", "../..", "./examples/leakcheck", "-wait", "1m", r.URL())
+	cmd.Env = append(os.Environ(), "NOSTR_SECRET_KEY=")
+	output, err := cmd.CombinedOutput()
+	require.NoError(t, err, "%s", output)
+	require.Contains(t, string(output), "Passed: 82. Leaks: 0. Failed: 0.")
 }
