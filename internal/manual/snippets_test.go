@@ -14,7 +14,7 @@ import (
 	kit "github.com/nostracl/nostracl/internal/testkit"
 )
 
-var goBlock = regexp.MustCompile("(?s)(<!-- not built -->\\s+)?```go\\s(.*?)```")
+var goBlock = regexp.MustCompile("(?s)```go\\s(.*?)```")
 
 func squeeze(code string) string { return strings.Join(strings.Fields(code), " ") }
 
@@ -31,12 +31,9 @@ func TestEverySnippetIsFromCodeThatCompiles(t *testing.T) {
 	checked := 0
 	for _, page := range append(kit.Must(fs.Glob(root, "docs/*.md")), "README.md") {
 		for _, block := range goBlock.FindAllStringSubmatch(string(kit.Must(fs.ReadFile(root, page))), -1) {
-			if block[1] != "" {
-				continue
-			}
 			checked++
-			if !strings.Contains(sources.String(), squeeze(block[2])) {
-				t.Errorf("%s has a snippet that is in no Go file:\n%s", page, block[2])
+			if !strings.Contains(sources.String(), squeeze(block[1])) {
+				t.Errorf("%s has a snippet that is in no Go file:\n%s", page, block[1])
 			}
 		}
 	}
