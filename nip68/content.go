@@ -21,11 +21,11 @@ func (d *Document) decryptWith(secret keys.Secret) bool {
 	if content.connect(secret, d.address.PublicKey) != nil {
 		return false
 	}
-	plaintext, err := content.decrypt(d.Content)
+	plaintext, err := content.decrypt(payload.Compact(d.Content))
 	if err != nil {
 		return false
 	}
-	d.Content = plaintext
+	d.Content, d.encrypted = plaintext, true
 	return true
 }
 
@@ -52,20 +52,18 @@ func (d *Document) otherKeysFromTheEnd(yield func(keys.Secret) bool) {
 	for end, batch := len(d.wraps), 1; end > 0; end, batch = end-batch, 2*batch {
 		found := make([]keys.Secret, min(batch, end))
 		onAllCores(len(found), func(i int) {
-			if held := d.wraps[end-1-i].read(d.editing); held != d.editing.Hex() {
-				found[i], _ = keys.SecretFromHex(held) // zero if the wrap is damaged
-			}
+			found[i] = d.wraps[end-1-i].otherKey(d.editing)
 		})
 		for _, secret := range found {
-			if !secret.IsZero() && secret.Public() != d.editing.Public() && !yield(secret) {
+			if !secret.IsZero() && !yield(secret) {
 				return
 			}
 		}
 	}
 }
 
-// sealContent returns the event's content. Nothing but its shape marks content as
-// encrypted, so it refuses what the next editor would take for the other form.
+// sealContent returns the event's content. Nothing marks content as encrypted,
+// so it refuses what the next editor would take for the other form.
 func (d *Document) sealContent() (string, error) {
 	switch {
 	case len(d.Content) > payload.MaxPlaintext:
@@ -74,6 +72,8 @@ func (d *Document) sealContent() (string, error) {
 		return "", errInvalidContent
 	case !d.encrypted && payload.HasShape(d.Content):
 		return "", errors.New("nip68: public content that looks like a NIP-44 payload would be taken for encrypted")
+	case !d.encrypted && d.isCiphertextInDisguise():
+		return "", errors.New("nip68: with these wraps, this public content would be taken for encrypted; call Encrypt, or Revoke the members who have no role")
 	case !d.encrypted:
 		return d.Content, nil
 	case d.Content == "":

@@ -108,3 +108,18 @@ func readByTheDraft(t require.TestingT, evt *nostr.Event, user kit.Key, encrypte
 	}
 	return r
 }
+
+func withRole(role nip68.Role, members []nip68.Member) []nip68.Member {
+	for i := range members {
+		members[i].Role = role
+	}
+	return members
+}
+
+// requireShutOut fails if evt is public, or any of the viewing keys decrypts it.
+func requireShutOut(t require.TestingT, evt *nostr.Event, viewingKeys ...string) {
+	for _, key := range viewingKeys {
+		_, err := decrypt(evt.Content, key, evt.PubKey)
+		require.EqualError(t, err, "invalid hmac")
+	}
+}

@@ -30,6 +30,9 @@ type Decrypter interface {
 // nsec. If a signer holds the key, use [OpenWith]. To read a public document
 // without being a member, read evt.Content.
 //
+// Ciphertext that only white space spoils is read as usual. Other damage, and an
+// unknown version of NIP-44, is [ErrUndecryptable].
+//
 // Anyone can make a document that lists you. Check that its address is the one
 // you expect, as [Newest] does.
 func Open(evt *nostr.Event, secretKey string) (*Document, error) {
@@ -164,7 +167,9 @@ func (d *Document) unlock(user string, tries int, unwrap func(wrapped string) (s
 		}
 		viewingKeys = append(viewingKeys, secret)
 	}
-	if _, ok := d.decryptWithAny(slices.Values(viewingKeys)); !ok {
+	if len(viewingKeys) > 0 && payload.IsBlank(d.Content) {
+		d.encrypted = true
+	} else if _, ok := d.decryptWithAny(slices.Values(viewingKeys)); !ok {
 		return nil, failure
 	}
 	d.role = Viewer
@@ -173,12 +178,17 @@ func (d *Document) unlock(user string, tries int, unwrap func(wrapped string) (s
 
 func (d *Document) unlockAsEditor(editing keys.Secret) (*Document, error) {
 	d.role, d.editing = Editor, editing
+	d.encrypted = d.encrypted || d.isCiphertextInDisguise()
 	if !d.encrypted || d.decryptWith(editing) {
+		return d, nil
+	}
+	if payload.IsBlank(d.Content) {
+		d.viewing = d.soleOtherKey()
 		return d, nil
 	}
 	viewing, ok := d.decryptWithAny(d.otherKeysFromTheEnd)
 	if !ok {
-		return nil, fmt.Errorf("%w: the content is damaged, or no wrap holds its key", ErrUndecryptable)
+		return nil, fmt.Errorf("%w: the content is damaged or in an unknown format, or no wrap holds its key", ErrUndecryptable)
 	}
 	d.viewing = viewing
 	return d, nil

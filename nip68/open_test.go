@@ -18,6 +18,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/nostracl/nostracl/internal/payload"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/nip68"
 )
@@ -270,6 +271,8 @@ func FuzzOpen(f *testing.F) {
 	f.Add([]byte{4, 9}, uint8(1), "", "", int64(1))
 	f.Add([]byte{12, 7, 4, 10, 2, 255}, uint8(2), "", strings.Repeat("\n", 132), int64(-1))
 	f.Add([]byte{255, 5}, uint8(0), "public", pieces[4][3], int64(1<<62))
+	f.Add([]byte{4, 9}, uint8(0), "", "", int64(1))
+	f.Add([]byte{4, 9}, uint8(1), "\n", "", int64(1))
 
 	f.Fuzz(func(t *testing.T, picks []byte, form uint8, suffix, text string, date int64) {
 		evt := nostr.Event{Kind: kind, CreatedAt: nostr.Timestamp(date), Content: contents[form%4] + suffix}
@@ -284,6 +287,10 @@ func FuzzOpen(f *testing.F) {
 		doc, err := nip68.Open(signed, kit.Alice.Secret)
 		if err != nil {
 			require.True(t, errors.Is(err, nip68.ErrNotMember) || errors.Is(err, nip68.ErrUndecryptable), err)
+			return
+		}
+		if doc.Encrypted() && doc.Content != "text" {
+			require.True(t, payload.IsBlank(evt.Content) && doc.Content == evt.Content)
 			return
 		}
 		require.Equal(t, map[bool]string{true: "text", false: evt.Content}[doc.Encrypted()], doc.Content)

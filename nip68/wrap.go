@@ -53,6 +53,21 @@ func (w *wrap) read(editing keys.Secret) string {
 	return strings.ToLower(held)
 }
 
+// otherKey returns the key in the wrap, unless that is the editing key or the
+// wrap is damaged. It remembers an editor's wrap, so as to read it only once.
+func (w *wrap) otherKey(editing keys.Secret) keys.Secret {
+	if w.role == Editor {
+		return keys.Secret{}
+	}
+	if held := w.read(editing); held != editing.Hex() {
+		if secret, _ := keys.SecretFromHex(held); secret.Public() != editing.Public() {
+			return secret
+		}
+	}
+	w.known, w.role = true, Editor
+	return keys.Secret{}
+}
+
 // write puts secret in the wrap.
 func (w *wrap) write(editing, secret keys.Secret) error {
 	if err := w.channel.connect(editing, w.member()); err != nil {

@@ -18,12 +18,14 @@ const (
 
 	minLen      = 132
 	maxShortLen = 87472 // of a payload with a two-byte length prefix
+
+	base64Alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
 )
 
 var errUndecryptable = errors.New("the payload is damaged, or for another key")
 
 var isBase64 = func() (table [256]bool) {
-	for _, c := range "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/" {
+	for _, c := range base64Alphabet {
 		table[c] = true
 	}
 	return table
