@@ -5,7 +5,10 @@ import (
 	"runtime"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/nip68"
 )
 
 func BenchmarkEdit(b *testing.B) {
@@ -37,6 +40,29 @@ func BenchmarkGrant(b *testing.B) {
 				newDocument(b, members...)
 			}
 		})
+	}
+}
+
+// BenchmarkAddOne is to cost at most twice its edit.
+func BenchmarkAddOne(b *testing.B) {
+	for _, role := range []nip68.Role{nip68.Viewer, nip68.Editor} {
+		evt := seal(b, newDocument(b, append(withRole(role, crowd(999)), editor(kit.Alice))...))
+		for _, change := range []struct {
+			name  string
+			grant []nip68.Member
+		}{{"edit", nil}, {"viewer", []nip68.Member{viewer(kit.Bob)}}, {"editor", []nip68.Member{editor(kit.Bob)}}} {
+			b.Run(fmt.Sprintf("among-%ss/%s", role, change.name), func(b *testing.B) {
+				for b.Loop() {
+					doc := open(b, evt, kit.Alice)
+					if change.grant == nil {
+						doc.Content += ", edited"
+					} else {
+						require.NoError(b, doc.Grant(change.grant...))
+					}
+					seal(b, doc)
+				}
+			})
+		}
 	}
 }
 

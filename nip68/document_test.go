@@ -76,6 +76,25 @@ func TestEditorsComeFirstAndWrapsAreReused(t *testing.T) {
 	assert.Equal(t, nip68.MemberKeys(second), open(t, second, kit.Dave).MemberKeys())
 }
 
+func TestGrantReadsFewWraps(t *testing.T) {
+	evt := seal(t, newDocument(t, append(crowd(97), editor(kit.Carol), editor(kit.Alice), viewer(kit.Bob))...))
+	// Every key agreement allocates, so allocations count them.
+	everyWrap := testing.AllocsPerRun(1, func() { kit.Must(open(t, evt, kit.Alice).Members()) })
+	for _, member := range []nip68.Member{viewer(kit.Dave), editor(kit.Dave), editor(kit.Bob)} {
+		var doc *nip68.Document
+		assert.Less(t, testing.AllocsPerRun(1, func() {
+			doc = open(t, evt, kit.Alice)
+			require.NoError(t, doc.Grant(member))
+		}), everyWrap/4)
+
+		next := seal(t, doc)
+		members := kit.Must(open(t, next, kit.Alice).Members())
+		assert.Equal(t, []nip68.Member{editor(kit.Carol), editor(kit.Alice)}, members[:2])
+		assert.Equal(t, member, members[map[nip68.Role]int{nip68.Editor: 2, nip68.Viewer: len(members) - 1}[member.Role]])
+		assert.Subset(t, members, crowd(97))
+	}
+}
+
 func TestRelayHints(t *testing.T) {
 	hinted := nip68.Member{PubKey: kit.Bob.Public, Relay: "wss://bob.example", Role: nip68.Viewer}
 	doc := newDocument(t, editor(kit.Alice), viewer(kit.Bob))

@@ -27,9 +27,7 @@ func (d *Document) Grant(members ...Member) error {
 	if err != nil {
 		return err
 	}
-	if err := d.learnRoles(); err != nil {
-		return err
-	}
+	d.learnRolesOf(func(pubkey string) bool { return grants.byKey[pubkey].Role != 0 })
 
 	current := d.roles()
 	wraps := slices.Clone(d.wraps)

@@ -101,14 +101,25 @@ func (d *Document) learnRoles() error {
 	if d.role != Editor {
 		return ErrReadOnly
 	}
+	d.learnRolesOf(func(string) bool { return true })
+	return nil
+}
+
+// learnRolesOf is learnRoles for some members, in an editor's document.
+func (d *Document) learnRolesOf(wanted func(pubkey string) bool) {
 	wraps := slices.Clone(d.wraps)
 	onAllCores(len(wraps), func(i int) {
-		if w := &wraps[i]; !w.known {
-			w.known, w.role = true, d.roleOfKey(w.read(d.editing))
+		if wanted(wraps[i].member()) {
+			d.learnRole(&wraps[i])
 		}
 	})
 	d.wraps = wraps
-	return nil
+}
+
+func (d *Document) learnRole(w *wrap) {
+	if !w.known {
+		w.known, w.role = true, d.roleOfKey(w.read(d.editing))
+	}
 }
 
 func (d *Document) roleOfKey(held string) Role {

@@ -14,13 +14,9 @@ const (
 	newViewingKey
 )
 
-// writingOrder puts editors first, as the draft does, and viewers last, where an
-// editor looks for the viewing key.
-var writingOrder = [...]int{Editor: 0, 0: 1, Viewer: 2}
-
 // setWraps makes wraps the document's, all or nothing. Every change of members
-// ends here, so the viewing key exists exactly while a wrap holds it. The roles
-// must be known, and the slice must be the caller's own.
+// ends here, so the viewing key exists exactly while a wrap holds it. A new key
+// needs every role known, and the slice must be the caller's own.
 func (d *Document) setWraps(wraps []wrap, choice viewingKeyChoice) error {
 	viewing := d.viewing
 	if choice == newViewingKey && !viewing.IsZero() {
@@ -28,12 +24,13 @@ func (d *Document) setWraps(wraps []wrap, choice viewingKeyChoice) error {
 	}
 	rekeyed := false
 	switch {
-	case !slices.ContainsFunc(wraps, func(w wrap) bool { return w.role == Viewer }):
+	case !d.hasViewer(wraps):
 		viewing = keys.Secret{}
 	case choice == newViewingKey || viewing.IsZero():
 		viewing, rekeyed = keys.NewSecret(), true
 	}
 
+	wraps = d.inWritingOrder(wraps)
 	failures := make([]error, len(wraps))
 	onAllCores(len(wraps), func(i int) {
 		switch w := &wraps[i]; {
@@ -47,7 +44,37 @@ func (d *Document) setWraps(wraps []wrap, choice viewingKeyChoice) error {
 		return err
 	}
 
-	slices.SortStableFunc(wraps, func(a, b wrap) int { return writingOrder[a.role] - writingOrder[b.role] })
 	d.wraps, d.viewing = wraps, viewing
 	return nil
+}
+
+// hasViewer reads as few wraps as it can, from the end, where viewers normally are.
+func (d *Document) hasViewer(wraps []wrap) bool {
+	found := slices.ContainsFunc(wraps, func(w wrap) bool { return w.role == Viewer })
+	for i := len(wraps) - 1; i >= 0 && !found && !d.viewing.IsZero(); i-- {
+		d.learnRole(&wraps[i])
+		found = wraps[i].role == Viewer
+	}
+	return found
+}
+
+// inWritingOrder puts editors first, as the draft does, and viewers last, where an
+// editor looks for the viewing key. A wrap that was not read is taken for an
+// editor's if there are no viewers, or if it already stands before an editor's.
+func (d *Document) inWritingOrder(wraps []wrap) []wrap {
+	lastEditor := -1
+	for i, w := range wraps {
+		if w.role == Editor && !w.pending || d.viewing.IsZero() {
+			lastEditor = i
+		}
+	}
+	var byRole [Editor + 1][]wrap
+	for i, w := range wraps {
+		place := w.role
+		if !w.known && i <= lastEditor {
+			place = Editor
+		}
+		byRole[place] = append(byRole[place], w)
+	}
+	return slices.Concat(byRole[Editor], byRole[0], byRole[Viewer])
 }
