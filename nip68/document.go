@@ -31,6 +31,9 @@ type Document struct {
 	editing keys.Secret // editors only
 	viewing keys.Secret // editors only, and only while some wrap holds it
 	wraps   []wrap      // replaced, never changed in place, so that failing undoes nothing
+
+	removals   map[string]removal // by member, until this copy grants them again
+	exposedKey string             // the public half of a viewing key that a former member holds
 }
 
 // New returns a document whose content anyone can read. It has no members yet,

@@ -16,10 +16,14 @@ var (
 	// ErrNeedsFork means that an editor was to be demoted or revoked, which
 	// only [Document.Fork] can bring about.
 	ErrNeedsFork = errors.New("nip68: an editor may have kept the editing key; only a fork takes it away")
+	// ErrConflict means that both sides of a [Document.Rebase] changed the content,
+	// and no merge function reconciled them.
+	ErrConflict = errors.New("nip68: another editor has changed the content too")
 	// ErrNoEditors means that nobody could edit the sealed version. If you
 	// intend that, call [Document.SealFinal].
 	ErrNoEditors = errors.New("nip68: the document has no editors")
-	// ErrBadEvent means that the event is nil, forged, or not of a replaceable kind.
+	// ErrBadEvent means that the event is nil, forged, or not of a replaceable kind,
+	// or that [Document.Rebase] cannot take it for the version that it was given as.
 	ErrBadEvent = errors.New("nip68: the event is not a valid document")
 	// ErrUndecryptable means that the key is listed, but its wrap or the content
 	// is damaged or out of date. An editor can repair a wrap with [Document.Grant].

@@ -29,7 +29,7 @@ func (d *Document) Grant(members ...Member) error {
 	}
 	d.learnRolesOf(func(pubkey string) bool { return grants.byKey[pubkey].Role != 0 })
 
-	current := d.roles()
+	current := d.membersByKey()
 	wraps := slices.Clone(d.wraps)
 	for i := range wraps {
 		w := &wraps[i]
@@ -37,7 +37,7 @@ func (d *Document) Grant(members ...Member) error {
 		if !ok {
 			continue
 		}
-		if grant.Role < current[grant.PubKey] {
+		if grant.Role < current[grant.PubKey].Role {
 			return ErrNeedsFork
 		}
 		w.setRelay(cmp.Or(grant.Relay, w.relay()))
@@ -56,7 +56,13 @@ func (d *Document) Grant(members ...Member) error {
 		// Checking up front would add a tenth to the cost of every grant.
 		return memberError(members, slices.IndexFunc(members, isOffCurve), errNotOnCurve)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	for _, pubkey := range grants.order {
+		delete(d.removals, pubkey)
+	}
+	return nil
 }
 
 // grantSet holds one grant for each key.
@@ -68,7 +74,7 @@ type grantSet struct {
 // parseGrants refuses all that can be refused without a key agreement.
 func (d *Document) parseGrants(members []Member) (grantSet, error) {
 	grants := grantSet{byKey: map[string]Member{}}
-	listed, total := d.roles(), len(d.wraps)
+	listed, total := d.membersByKey(), len(d.wraps)
 	for i, m := range members {
 		m, err := d.parseMember(m)
 		if err != nil {
@@ -107,14 +113,6 @@ func (d *Document) parseMember(m Member) (_ Member, err error) {
 		err = errors.New("the relay is not valid UTF-8")
 	}
 	return m, err
-}
-
-func (d *Document) roles() map[string]Role {
-	roles := make(map[string]Role, len(d.wraps))
-	for _, m := range d.members() {
-		roles[m.PubKey] = m.Role
-	}
-	return roles
 }
 
 func isOffCurve(m Member) bool {

@@ -93,7 +93,19 @@ func (d *Document) members() []Member {
 // isMemberKey is false for the document's own keys. They are nobody's, and a
 // wrap to one of them would hand a new key to whoever had the old.
 func (d *Document) isMemberKey(pubkey string) bool {
-	return keys.IsHex(pubkey) && pubkey != d.address.PublicKey && pubkey != d.viewing.Public()
+	return keys.IsHex(pubkey) && pubkey != d.address.PublicKey && !d.isViewingKey(pubkey)
+}
+
+func (d *Document) isViewingKey(pubkey string) bool {
+	return !d.viewing.IsZero() && pubkey == d.viewing.Public()
+}
+
+func (d *Document) membersByKey() map[string]Member {
+	byKey := make(map[string]Member, len(d.wraps))
+	for _, m := range d.members() {
+		byKey[m.PubKey] = m
+	}
+	return byKey
 }
 
 // learnRoles reads every wrap whose role is not known yet.

@@ -12,14 +12,14 @@ import (
 // viewing key, so that they cannot decrypt later versions. They keep what they
 // have already seen. For an editor it returns [ErrNeedsFork].
 func (d *Document) Revoke(viewer string) error {
-	role, others, err := d.withoutMember(viewer)
+	m, err := d.findMember(viewer)
 	if err != nil {
 		return err
 	}
-	if role == Editor {
+	if m.Role == Editor {
 		return ErrNeedsFork
 	}
-	return d.setWraps(others, newViewingKey)
+	return d.remove(m, newViewingKey)
 }
 
 // Delist takes an editor off the list, which is the draft's way to remove one.
@@ -27,14 +27,14 @@ func (d *Document) Revoke(viewer string) error {
 // an old version that holds it, and that key still signs and decrypts every later
 // version. To shut them out, use [Document.Fork].
 func (d *Document) Delist(editor string) error {
-	role, others, err := d.withoutMember(editor)
+	m, err := d.findMember(editor)
 	if err != nil {
 		return err
 	}
-	if role != Editor {
+	if m.Role != Editor {
 		return errors.New("nip68: the member is not an editor; use Revoke")
 	}
-	return d.setWraps(others, keepViewingKey)
+	return d.remove(m, keepViewingKey)
 }
 
 // RotateViewingKey gives the viewers a new key, so that the old one decrypts no
@@ -66,12 +66,12 @@ func (d *Document) Fork(without ...string) (*Document, error) {
 	if err != nil {
 		return nil, fmt.Errorf("nip68: %w", err)
 	}
-	roles := d.roles()
+	staying := d.membersByKey()
 	for _, pubkey := range excluded {
-		if _, ok := roles[pubkey]; !ok {
+		if _, ok := staying[pubkey]; !ok {
 			return nil, ErrNotMember
 		}
-		delete(roles, pubkey)
+		delete(staying, pubkey)
 	}
 
 	fork, err := New(d.address.Kind, d.address.Identifier)
@@ -79,27 +79,38 @@ func (d *Document) Fork(without ...string) (*Document, error) {
 		return nil, err
 	}
 	fork.Content, fork.Tags, fork.dValues, fork.encrypted = d.Content, cloneTags(d.Tags), d.dValues, d.encrypted
-	if err := fork.Grant(slices.DeleteFunc(members, func(m Member) bool { return roles[m.PubKey] == 0 })...); err != nil {
+	if err := fork.Grant(slices.DeleteFunc(members, func(m Member) bool { return staying[m.PubKey].Role == 0 })...); err != nil {
 		return nil, err
 	}
 	return fork, nil
 }
 
-// withoutMember returns a member's role, and a copy of everyone else's wraps.
-func (d *Document) withoutMember(typed string) (Role, []wrap, error) {
+// findMember learns every role on its way, as a rotation needs them.
+func (d *Document) findMember(typed string) (Member, error) {
 	if d.role != Editor {
-		return 0, nil, ErrReadOnly
+		return Member{}, ErrReadOnly
 	}
 	pubkey, err := keys.ParsePublic(typed)
 	if err != nil {
-		return 0, nil, fmt.Errorf("nip68: %w", err)
+		return Member{}, fmt.Errorf("nip68: %w", err)
 	}
 	if !slices.Contains(d.MemberKeys(), pubkey) {
-		return 0, nil, ErrNotMember
+		return Member{}, ErrNotMember
 	}
 	if err := d.learnRoles(); err != nil {
-		return 0, nil, err
+		return Member{}, err
 	}
-	others := slices.DeleteFunc(slices.Clone(d.wraps), func(w wrap) bool { return w.member() == pubkey })
-	return d.roles()[pubkey], others, nil
+	return d.membersByKey()[pubkey], nil
+}
+
+func (d *Document) remove(m Member, choice viewingKeyChoice) error {
+	others := slices.DeleteFunc(slices.Clone(d.wraps), func(w wrap) bool { return w.member() == m.PubKey })
+	if err := d.setWraps(others, choice); err != nil {
+		return err
+	}
+	if d.removals == nil {
+		d.removals = map[string]removal{}
+	}
+	d.removals[m.PubKey] = removal{role: m.Role, from: d.nextDate}
+	return nil
 }

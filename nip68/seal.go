@@ -92,6 +92,11 @@ func (d *Document) seal(now time.Time) (*nostr.Event, error) {
 	if d.nextDate < 0 {
 		return nil, errors.New("nip68: the previous version has the last possible date; only a fork can follow it")
 	}
+	if d.isViewingKey(d.exposedKey) {
+		if err := d.RotateViewingKey(); err != nil {
+			return nil, err
+		}
+	}
 	tags, err := d.sealTags()
 	if err != nil {
 		return nil, err

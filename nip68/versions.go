@@ -2,6 +2,7 @@ package nip68
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -25,16 +26,32 @@ func Filter(address nostr.EntityPointer) nostr.Filter {
 //
 // A relay may serve an old version, so include the newest that you have seen.
 func Newest(address nostr.EntityPointer, versions ...*nostr.Event) *nostr.Event {
-	versions = slices.DeleteFunc(slices.Clone(versions), func(evt *nostr.Event) bool {
-		return evt == nil || events.Address(evt).AsTagReference() != address.AsTagReference()
-	})
+	for evt := range newestFirst(address, versions) {
+		return evt
+	}
+	return nil
+}
+
+// newestFirst yields the valid versions of address, and verifies each only as it
+// gets there.
+func newestFirst(address nostr.EntityPointer, versions []*nostr.Event) iter.Seq[*nostr.Event] {
+	versions = slices.DeleteFunc(slices.Clone(versions), func(evt *nostr.Event) bool { return evt == nil || !isAt(address, evt) })
 	slices.SortFunc(versions, func(a, b *nostr.Event) int {
 		return cmp.Or(cmp.Compare(b.CreatedAt, a.CreatedAt), cmp.Compare(a.ID, b.ID))
 	})
-	for _, evt := range versions {
-		if checkEvent(evt) == nil {
-			return evt
+	return func(yield func(*nostr.Event) bool) {
+		lastID := ""
+		for _, evt := range versions {
+			if evt.ID == lastID || checkEvent(evt) != nil {
+				continue
+			}
+			if lastID = evt.ID; !yield(evt) {
+				return
+			}
 		}
 	}
-	return nil
+}
+
+func isAt(address nostr.EntityPointer, evt *nostr.Event) bool {
+	return events.Address(evt).AsTagReference() == address.AsTagReference()
 }

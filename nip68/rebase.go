@@ -1,0 +1,131 @@
+package nip68
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/nbd-wtf/go-nostr"
+)
+
+// Rebase makes d the newest version plus what d has changed since base. Call it
+// before every [Document.Seal] but the first, with what [Newest] picks from a fresh
+// fetch and the versions that you have kept. Then call [Document.Readmitted].
+//
+// The base is the version that d last agreed with: the one that you opened, the
+// newest of your last Rebase, or your own last one that a relay took.
+//
+// Content that both sides changed goes to merge. If merge is nil or fails, the
+// error is [ErrConflict]. Tags merge as sets, so two new titles are both kept.
+// Encryption beats plaintext. A removal beats a grant or a promotion, but revoking
+// someone whom newest has made an editor is [ErrNeedsFork]. If either side removed
+// a viewer or changed the viewing key, the result has a new key.
+//
+// An event that is forged or at another address, or a newest that is dated before
+// base, is [ErrBadEvent]. The next version is dated after newest.
+func (d *Document) Rebase(base, newest *nostr.Event, merge func(base, mine, theirs string) (string, error)) error {
+	if d.role != Editor {
+		return ErrReadOnly
+	}
+	old, err := d.openVersion(base)
+	if err != nil {
+		return fmt.Errorf("%w (the base)", err)
+	}
+	next, err := d.openVersion(newest)
+	if err != nil {
+		return fmt.Errorf("%w (the newest version)", err)
+	}
+	if newest.CreatedAt < base.CreatedAt {
+		// Merging would read the base's revocations as undone.
+		return fmt.Errorf("%w: the newest version is older than the base; pass the base to Newest too", ErrBadEvent)
+	}
+	next.nextDate = laterDate(next.nextDate, d.nextDate)
+	if newest.ID == base.ID {
+		d.nextDate = next.nextDate
+		return nil
+	}
+
+	next.encrypted, next.exposedKey = next.encrypted || d.encrypted, d.exposedKey
+	if err := next.mergeMembers(old, d, base.CreatedAt); err != nil {
+		return err
+	}
+	next.Tags = mergeTags(old.Tags, d.Tags, next.Tags)
+	if next.Content, err = mergeContent(old.Content, d.Content, next.Content, merge); err != nil {
+		return err
+	}
+	*d = *next
+	return nil
+}
+
+// openVersion opens another version of d with the editing key, since its editor
+// may have no wrap there.
+func (d *Document) openVersion(evt *nostr.Event) (*Document, error) {
+	if evt != nil && !isAt(d.address, evt) {
+		return nil, fmt.Errorf("%w: it is at another address", ErrBadEvent)
+	}
+	version, err := parse(evt)
+	if err != nil {
+		return nil, err
+	}
+	version.learnFrom(d)
+	return version.unlockAsEditor(d.editing)
+}
+
+// laterDate takes a negative date, which has overflowed, for the latest.
+func laterDate(a, b nostr.Timestamp) nostr.Timestamp {
+	if a < 0 || b < 0 {
+		return min(a, b)
+	}
+	return max(a, b)
+}
+
+func mergeContent(base, mine, theirs string, merge func(base, mine, theirs string) (string, error)) (string, error) {
+	switch {
+	case mine == base:
+		return theirs, nil
+	case theirs == base, theirs == mine:
+		return mine, nil
+	case merge == nil:
+		return "", ErrConflict
+	}
+	merged, err := merge(base, mine, theirs)
+	if err != nil {
+		return "", fmt.Errorf("%w: %w", ErrConflict, err)
+	}
+	return merged, nil
+}
+
+// mergeTags keeps their order, with my additions last, unless only I changed anything.
+func mergeTags(base, mine, theirs nostr.Tags) nostr.Tags {
+	if slices.EqualFunc(base, theirs, slices.Equal) {
+		return mine
+	}
+	inBase, inMine, inTheirs := tagSet(base), tagSet(mine), tagSet(theirs)
+	kept := slices.DeleteFunc(slices.Clone(theirs), func(tag nostr.Tag) bool {
+		key := tagKey(tag)
+		return inBase[key] && !inMine[key]
+	})
+	added := slices.DeleteFunc(slices.Clone(mine), func(tag nostr.Tag) bool {
+		key := tagKey(tag)
+		return inBase[key] || inTheirs[key]
+	})
+	return append(kept, added...)
+}
+
+func tagSet(tags nostr.Tags) map[string]bool {
+	set := make(map[string]bool, len(tags))
+	for _, tag := range tags {
+		set[tagKey(tag)] = true
+	}
+	return set
+}
+
+// tagKey is the same for two tags only if they are equal.
+func tagKey(tag nostr.Tag) string {
+	var key strings.Builder
+	for _, element := range tag {
+		key.WriteString(strconv.Itoa(len(element)) + ":" + element)
+	}
+	return key.String()
+}
