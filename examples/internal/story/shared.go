@@ -12,13 +12,13 @@ import (
 	"github.com/nostracl/nostracl/nip76"
 )
 
-// SharedDocument shows a document that is encrypted, protected, and restricted to
-// its members, and what it takes to remove a viewer and an editor.
+// SharedDocument shows who gets at a document that is encrypted, protected, and
+// restricted to its members. The code to copy is in examples/shared.
 func SharedDocument(s *Stage) {
 	owner, editor, viewer := newPerson(), newPerson(), newPerson()
 	s.heading("Who may edit and decrypt a shared document? (nip68, with all the others)")
 
-	doc := must(nip68.NewEncrypted(30078, "plan"))
+	doc := must(nip68.NewEncrypted(36868, "plan")) // a kind that no NIP claims
 	doc.Content = "first draft"
 	doc.Tags = append(doc.Tags, nip70.Tag())
 	check(doc.Grant(
@@ -27,40 +27,63 @@ func SharedDocument(s *Stage) {
 		nip68.Member{PubKey: viewer.PubKey, Role: nip68.Viewer},
 	))
 	address, first := doc.Address(), seal(doc)
+	owners := &draft{doc, first, []*nostr.Event{first}}
+	editors := &draft{must(nip68.Open(first, editor.secret)), first, []*nostr.Event{first}}
 	s.expect("The owner publishes it, authenticated as themselves", s.publish(s.connect(owner.Signer), first), "refused, restricted:")
-	s.expect("The owner publishes it, as the document's key", s.publishAs(doc, first), accepted)
+	s.expect("The owner publishes it, as the document's key", s.publish(s.logIn(keyOf(doc)), first), accepted)
 	s.expect("A stranger fetches it", s.readDocument(newPerson(), address), nothing)
 
-	editorsCopy := must(nip68.Open(s.fetch(editor, address), editor.secret))
-	editorsCopy.Content = "second draft"
-	s.expect("A second editor changes it", s.publishAs(editorsCopy, seal(editorsCopy)), accepted)
+	editors.doc.Content = "second draft"
+	s.expect("A second editor changes it", s.save(editors), accepted)
 	s.expect("The viewer fetches it", s.readDocument(viewer, address), `opens "second draft" as viewer`)
-	_, err := must(nip68.Open(s.fetch(viewer, address), viewer.secret)).Seal(time.Now())
+	_, err := must(nip68.Open(first, viewer.secret)).Seal(time.Now())
 	s.expect("The viewer tries to change it", fmt.Sprint(err), nip68.ErrReadOnly.Error())
 
-	// Edit the newest version ever seen: an older one may list a revoked viewer.
-	doc = must(nip68.Open(nip68.Newest(address, first, s.fetch(owner, address)), owner.secret))
 	check(doc.Revoke(viewer.PubKey))
-	doc.Content = "third draft"
-	third := seal(doc)
-	s.expect("The owner revokes the viewer, and edits", s.publishAs(doc, third), accepted)
+	s.expect("The owner revokes the viewer", s.save(owners), accepted)
+	editors.doc.Content = "third draft"
+	s.expect("The second editor, not knowing, changes it again", s.save(editors), accepted)
 	s.expect("The viewer fetches it", s.readDocument(viewer, address), nothing)
-	s.expect("The viewer is slipped a copy", open(third, viewer), nip68.ErrNotMember.Error())
+	s.expect("The viewer is slipped a copy", open(editors.base, viewer), nip68.ErrNotMember.Error())
 
 	// Anyone who was ever an editor may have kept the editing key. Only a fork of
 	// the last trusted version shuts them out.
 	check(doc.Delist(editor.PubKey))
-	s.expect("The owner delists the second editor", s.publishAs(doc, seal(doc)), accepted)
-	editorsCopy.Content = "vandalised"
-	vandalised := must(editorsCopy.Seal(time.Now().Add(time.Minute)))
-	s.expect("That editor kept the key, and overwrites it anyway", s.publishAs(editorsCopy, vandalised), accepted)
+	s.expect("The owner delists the second editor", s.save(owners), accepted)
+	editors.doc.Content = "vandalised"
+	s.expect("That editor kept the key, and overwrites it anyway", s.save(editors), accepted)
 
-	fork := must(must(nip68.Open(third, owner.secret)).Fork(editor.PubKey))
+	fork := must(doc.Fork())
 	forked := seal(fork)
-	s.expect("The owner forks the last good version without them", s.publishAs(fork, forked), accepted)
+	s.expect("The owner forks the last good version without them", s.publish(s.logIn(keyOf(fork)), forked), accepted)
 	s.expect("The owner fetches the fork", s.readDocument(owner, fork.Address()), `opens "third draft" as editor`)
 	s.expect("The former editor fetches the fork", s.readDocument(editor, fork.Address()), nothing)
 	s.expect("The former editor is slipped a copy", open(forked, editor), nip68.ErrNotMember.Error())
+}
+
+// A draft is one editor's copy, with what the manual's loop keeps beside it.
+type draft struct {
+	doc     *nip68.Document
+	base    *nostr.Event
+	history []*nostr.Event
+}
+
+// save is the manual's loop: fetch, rebase, check for readmitted members, seal, publish.
+func (s *Stage) save(d *draft) string {
+	conn, address := s.logIn(keyOf(d.doc)), d.doc.Address()
+	d.history = append(d.history, must(conn.Query(s.ctx, nip68.Filter(address)))...)
+	newest := nip68.Newest(address, d.history...)
+	check(d.doc.Rebase(d.base, newest, nil))
+	d.base = newest
+	for _, pubkey := range d.doc.Readmitted(d.history...) {
+		check(d.doc.Revoke(pubkey))
+	}
+	version := seal(d.doc)
+	result := s.publish(conn, version)
+	if result == accepted {
+		d.base, d.history = version, append(d.history, version)
+	}
+	return result
 }
 
 // seal brings the rp tags in step with the members, and signs the next version.
@@ -69,18 +92,14 @@ func seal(doc *nip68.Document) *nostr.Event {
 	return must(doc.Seal(time.Now()))
 }
 
-// publishAs authenticates as the document, which is the protected event's author.
-func (s *Stage) publishAs(doc *nip68.Document, version *nostr.Event) string {
-	return s.publish(s.connect(client.Signer{PubKey: doc.Address().PublicKey, Sign: doc.Sign}), version)
+// keyOf returns the document's own key, which is the protected event's author.
+func keyOf(doc *nip68.Document) person {
+	return person{Signer: client.Signer{PubKey: doc.Address().PublicKey, Sign: doc.Sign}}
 }
 
-// fetch returns the newest version that the relay lets p have, or nil.
-func (s *Stage) fetch(p person, address nostr.EntityPointer) *nostr.Event {
-	return nip68.Newest(address, must(s.logIn(p).Query(s.ctx, nip68.Filter(address)))...)
-}
-
+// readDocument opens the newest version that the relay lets p have.
 func (s *Stage) readDocument(p person, address nostr.EntityPointer) string {
-	if version := s.fetch(p, address); version != nil {
+	if version := nip68.Newest(address, must(s.logIn(p).Query(s.ctx, nip68.Filter(address)))...); version != nil {
 		return open(version, p)
 	}
 	return nothing

@@ -16,7 +16,7 @@ func TestTheStoryEndsWell(t *testing.T) {
 	var out strings.Builder
 	err := story.Play(&out, relay.Config{NIP41: true}, story.Notes, story.SharedDocument, story.Logins)
 	require.NoError(t, err, out.String())
-	assert.Contains(t, out.String(), "All 39 outcomes")
+	assert.Contains(t, out.String(), "All 40 outcomes")
 }
 
 func TestAWrongOutcomeFailsTheStory(t *testing.T) {
