@@ -66,6 +66,25 @@ func BenchmarkAddOne(b *testing.B) {
 	}
 }
 
+// BenchmarkSave is the manual's loop, after another editor's change.
+func BenchmarkSave(b *testing.B) {
+	base := seal(b, newDocument(b, append(crowd(997), editor(kit.Alice), editor(kit.Bob), viewer(kit.Carol))...))
+	for _, theirs := range []struct {
+		name   string
+		change change
+	}{{"after-an-edit", write("theirs")}, {"after-a-revocation", revoke(kit.Carol)}} {
+		newest := saved(b, base, 1, theirs.change)
+		b.Run(theirs.name, func(b *testing.B) {
+			for b.Loop() {
+				doc := open(b, base, kit.Alice)
+				require.NoError(b, doc.Rebase(base, nip68.Newest(doc.Address(), base, newest), nil))
+				require.Empty(b, doc.Readmitted(base, newest))
+				seal(b, doc)
+			}
+		})
+	}
+}
+
 func BenchmarkScale(b *testing.B) {
 	for _, size := range [][2]int{{1000, 100}, {10_000, 100}, {2, 100_000}, {2, 1_000_000}} {
 		b.Run(fmt.Sprintf("%d-members/%d-bytes", size[0], size[1]), func(b *testing.B) {

@@ -14,12 +14,17 @@
 // the members, yourself among them, and publish what [Document.Seal] returns.
 // There is no key to keep: it is in your wrap.
 //
-// To edit, fetch with [Filter], pick the version with [Newest], and [Open] it, or
-// [OpenWith] a remote signer. Change it, and seal again.
+// Use a kind of your own. NIP-78 tells relays to serve kind 30078 only to its
+// author, and the author of a document is its own key, not any member.
 //
-// The last writer wins, and that covers the member list: editing an old version
-// readmits a viewer who was revoked since. Keep the newest version that you have
-// ever seen, and pass it to Newest along with what relays send.
+// To read or edit, fetch with [Filter], pick the version with [Newest], and [Open]
+// it, or [OpenWith] a remote signer. To save a change, fetch again, call
+// [Document.Rebase], revoke whom [Document.Readmitted] lists, seal, and publish.
+// Without those steps the last writer wins, and readmits whoever was revoked since.
+//
+// The draft has no compare-and-swap. Another editor's save that lands between your
+// fetch and your publish can still be lost, and a viewer whom it revoked can read
+// that one version of yours.
 //
 // # Removing members
 //
@@ -39,8 +44,10 @@
 // # Limits and compatibility
 //
 // A document has at most 10,000 wraps and 16 MiB of content; most relays take far
-// less. Editing the content takes a few key agreements at any size. Listing roles
-// or changing members takes up to one for each member, on all cores.
+// less. Editing the content or adding a member takes a few key agreements at any
+// size. Listing roles, removing a member or changing the viewing key takes up to one
+// for each member, on all cores. So does opening a document whose content is empty,
+// or is public but could be ciphertext, since only a viewer's wrap tells which it is.
 //
 // Every later version opens what this one seals.
 package nip68

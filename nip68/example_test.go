@@ -27,7 +27,7 @@ func Example() {
 	mySecret, me := newUser()
 	friendSecret, friend := newUser()
 
-	doc, err := nip68.NewEncrypted(30078, "plan")
+	doc, err := nip68.NewEncrypted(36868, "plan") // a kind that no NIP claims
 	check(err)
 	doc.Content = "first draft"
 	check(doc.Grant(
@@ -41,11 +41,17 @@ func Example() {
 	check(err)
 	fmt.Println(theirs.Role(), "reads", theirs.Content)
 
-	address, fromRelays := doc.Address(), []*nostr.Event{first}
-	doc, err = nip68.Open(nip68.Newest(address, fromRelays...), mySecret)
+	doc, err = nip68.Open(first, mySecret)
 	check(err)
 	doc.Content = "second draft"
 	check(doc.Revoke(friend))
+
+	// Before every later save, catch up with what other editors have published.
+	base, history := first, []*nostr.Event{first} // and whatever a fresh fetch brings
+	check(doc.Rebase(base, nip68.Newest(doc.Address(), history...), nil))
+	for _, pubkey := range doc.Readmitted(history...) {
+		check(doc.Revoke(pubkey))
+	}
 	doc.Tags, err = nip76.ReplaceReaders(doc.Tags, doc.MemberKeys()...) // only members may download it
 	check(err)
 	second, err := doc.Seal(time.Now())
@@ -58,6 +64,45 @@ func Example() {
 	// viewer reads first draft
 	// nip68: the key is not a member
 	// restricted: this event is for its readers only
+}
+
+func ExampleDocument_Rebase() {
+	aliceSecret, alice := newUser()
+	bobSecret, bob := newUser()
+	_, carol := newUser()
+	doc, err := nip68.NewEncrypted(36868, "plan")
+	check(err)
+	doc.Content = "first draft"
+	check(doc.Grant(
+		nip68.Member{PubKey: alice, Role: nip68.Editor},
+		nip68.Member{PubKey: bob, Role: nip68.Editor},
+		nip68.Member{PubKey: carol, Role: nip68.Viewer},
+	))
+	first, err := doc.Seal(time.Now())
+	check(err)
+
+	// Alice revokes Carol. A moment later Bob, who has not seen that, saves an edit.
+	alices, err := nip68.Open(first, aliceSecret)
+	check(err)
+	check(alices.Revoke(carol))
+	revoked, err := alices.Seal(time.Now())
+	check(err)
+	bobs, err := nip68.Open(first, bobSecret)
+	check(err)
+	bobs.Content = "Bob's draft"
+	crossing, err := bobs.Seal(time.Now().Add(5 * time.Second))
+	check(err)
+
+	history := []*nostr.Event{first, revoked, crossing}
+	check(alices.Rebase(revoked, nip68.Newest(doc.Address(), history...), nil))
+	fmt.Println(alices.Content)
+	for _, pubkey := range alices.Readmitted(history...) {
+		fmt.Println("Carol is back:", pubkey == carol)
+		check(alices.Revoke(pubkey))
+	}
+	// Output:
+	// Bob's draft
+	// Carol is back: true
 }
 
 func ExampleDocument_Fork() {

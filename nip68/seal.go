@@ -14,7 +14,8 @@ import (
 
 // Seal returns the next version, signed and ready to publish. It is dated now, or
 // one second after the previous version if that is later, since relays keep only
-// one of two versions with the same date.
+// one of two versions with the same date. If there are other editors, or other
+// devices, call [Document.Rebase] first.
 //
 // It refuses what members could not open: a document with no editors, a wrap in
 // Tags, a changed d tag, invalid UTF-8, public content that looks encrypted, and

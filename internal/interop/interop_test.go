@@ -104,7 +104,7 @@ func TestDocumentsCrossBothWays(t *testing.T) {
 			if form.viewer {
 				j.Reader, roles[kit.Bob] = kit.Bob.Secret, nip68.Viewer
 			}
-			doc := kit.Must(nip68.New(30078, "from-go"))
+			doc := kit.Must(nip68.New(36868, "from-go"))
 			doc.Content = form.content
 			if form.encrypted {
 				require.NoError(t, doc.Encrypt())
