@@ -95,11 +95,14 @@ func TestFollowGoesOnAfterAReconnect(t *testing.T) {
 func startFlakyRelay(t *testing.T, hangUpOn string) string {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		socket := kit.Must(websocket.Accept(w, r, nil))
-		defer socket.CloseNow()
+		defer func() { _ = socket.CloseNow() }()
 		for {
 			_, raw, err := socket.Read(t.Context())
-			msg := nostr.ParseMessage(string(raw))
-			if err != nil || msg.Label() == hangUpOn {
+			if err != nil {
+				return
+			}
+			msg := kit.Must(nostr.NewMessageParser().ParseMessage(string(raw)))
+			if msg.Label() == hangUpOn {
 				return
 			}
 			switch msg := msg.(type) {

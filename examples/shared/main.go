@@ -125,6 +125,9 @@ func run(ctx context.Context, url string, out io.Writer) error {
 // keepBothAdditions merges a list that both sides only added to. A real program
 // would use a three-way merge for its format, or ask its user.
 func keepBothAdditions(base, mine, theirs string) (string, error) {
+	if strings.HasPrefix(mine, theirs) && strings.HasPrefix(theirs, base) {
+		return mine, nil // theirs is a save of our own, whose OK was lost
+	}
 	added, onlyAdded := strings.CutPrefix(mine, base)
 	if !onlyAdded || !strings.HasPrefix(theirs, base) {
 		return "", errors.New("one side did more than add to the list")

@@ -65,6 +65,16 @@ func TestSaveRevokesWhomACrossingSaveReadmitted(t *testing.T) {
 	require.ErrorIs(t, err, nip68.ErrNotMember)
 }
 
+func TestASaveWhoseOKWasLostIsNotRepeated(t *testing.T) {
+	ctx := t.Context()
+	alices, _, carol := share(t)
+	alices.doc.Content, alices.merge = "bread, milk", keepBothAdditions
+	kit.Must(sealAndPublish(ctx, kit.Must(logIn(ctx, alices.pool, alices.url, alices.doc.Sign)), alices.doc))
+	alices.doc.Content += ", tea"
+	require.NoError(t, alices.save(ctx))
+	require.NoError(t, expect(ctx, io.Discard, carol, alices.doc.Address(), "bread, milk, tea"))
+}
+
 func TestAConflictLosesNeitherSide(t *testing.T) {
 	ctx := t.Context()
 	alices, bobs, carol := share(t)
