@@ -24,7 +24,7 @@
 //
 // The draft has no compare-and-swap. Another editor's save that lands between your
 // fetch and your publish can still be lost, and a viewer whom it revoked can read
-// that one version of yours.
+// what you saved.
 //
 // # Removing members
 //

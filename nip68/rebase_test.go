@@ -90,6 +90,9 @@ func TestRebaseMembers(t *testing.T) {
 	carol, dave, bob := viewer(kit.Carol), viewer(kit.Dave), editor(kit.Bob)
 	hinted := func(m nip68.Member) nip68.Member { m.Relay = "wss://relay.example"; return m }
 	rotate := (*nip68.Document).RotateViewingKey
+	promoteAndDelist := func(d *nip68.Document) error {
+		return errors.Join(d.Grant(editor(kit.Carol)), d.Delist(kit.Carol.Public))
+	}
 	type members = []nip68.Member
 	for name, c := range map[string]struct {
 		mine, theirs change
@@ -107,6 +110,7 @@ func TestRebaseMembers(t *testing.T) {
 		"I revoke, they grant":        {revoke(kit.Carol), grant(hinted(carol), viewer(eve)), members{bob, dave, viewer(eve)}, true},
 		"they revoke, I grant":        {grant(hinted(carol), viewer(eve)), revoke(kit.Carol), members{bob, dave, viewer(eve)}, true},
 		"they revoke, I promote":      {grant(editor(kit.Carol)), revoke(kit.Carol), members{bob, dave}, true},
+		"I delist their viewer":       {promoteAndDelist, unchanged, members{bob, dave}, true},
 		"we revoke the same":          {revoke(kit.Carol), revoke(kit.Carol), members{bob, dave}, true},
 		"we revoke one each":          {revoke(kit.Carol), revoke(kit.Dave), members{bob}, true},
 		"I rotate, they revoke":       {rotate, revoke(kit.Carol), members{bob, dave}, true},
