@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"testing"
 
+	"github.com/nbd-wtf/go-nostr/nip44"
 	"github.com/stretchr/testify/require"
 
 	kit "github.com/nostracl/nostracl/internal/testkit"
@@ -25,7 +26,8 @@ func BenchmarkEdit(b *testing.B) {
 		editingKey := readByTheDraft(b, evt, kit.Alice, true).key
 		for b.Loop() {
 			for tag := range evt.Tags.FindAll("p") {
-				encrypt(kit.Must(decrypt(tag[3], editingKey, tag[1])), editingKey, tag[1])
+				held := kit.Must(nip44.Decrypt(tag[3], kit.Must(nip44.GenerateConversationKey(tag[1], editingKey))))
+				kit.Must(nip44.Encrypt(held, kit.Must(nip44.GenerateConversationKey(tag[1], editingKey))))
 			}
 		}
 	})

@@ -43,12 +43,24 @@ func openError(evt *nostr.Event, key kit.Key) error {
 	return err
 }
 
+// agreed keeps the property tests quick: under -race a key agreement takes milliseconds.
+var agreed = map[[2]string][32]byte{}
+
+func conversationKey(secret, public string) [32]byte {
+	key, ok := agreed[[2]string{secret, public}]
+	if !ok {
+		key = kit.Must(nip44.GenerateConversationKey(public, secret))
+		agreed[[2]string{secret, public}] = key
+	}
+	return key
+}
+
 func encrypt(plaintext, secret, public string) string {
-	return kit.Must(nip44.Encrypt(plaintext, kit.Must(nip44.GenerateConversationKey(public, secret))))
+	return kit.Must(nip44.Encrypt(plaintext, conversationKey(secret, public)))
 }
 
 func decrypt(ciphertext, secret, public string) (string, error) {
-	return nip44.Decrypt(ciphertext, kit.Must(nip44.GenerateConversationKey(public, secret)))
+	return nip44.Decrypt(ciphertext, conversationKey(secret, public))
 }
 
 func wrap(member, held kit.Key) nostr.Tag {
