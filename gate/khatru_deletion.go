@@ -37,8 +37,12 @@ func (k *Khatru) OverwriteDeletionOutcome(ctx context.Context, target, deletion 
 
 // targets answers khatru's own queries, whose results no client sees.
 func (k *Khatru) targets(ctx context.Context, f nostr.Filter) iter.Seq2[*nostr.Event, error] {
-	if len(f.Kinds) == 1 && nostr.IsReplaceableKind(f.Kinds[0]) {
+	switch {
+	case len(f.Kinds) != 1 || nostr.IsAddressableKind(f.Kinds[0]):
+	case nostr.IsReplaceableKind(f.Kinds[0]):
 		f.Tags = nil // khatru asks for a d tag, which these kinds do not have
+	default:
+		return nothing // no event has this address, and looking could read all of an author's
 	}
 	s := k.Gate.newScan(k.Store, f, unlimited)
 	if f.IDs == nil && f.Authors == nil {

@@ -173,6 +173,13 @@ func TestKhatruCarriesOutNoDeletionThatItRefuses(t *testing.T) {
 	})
 }
 
+func TestKhatruReadsNothingForAnAddressThatNoEventHas(t *testing.T) {
+	onKhatru(t, open, series("note", 300, 1000, 1), func(t *testing.T, r *wired) {
+		assert.Empty(t, r.visitor().Publish(deletion(kit.Stranger, a(1, ""))))
+		assert.Zero(t, r.db.Sent.Load())
+	})
+}
+
 func TestKhatruTakesNoMisspelledTagForADeletion(t *testing.T) {
 	onKhatru(t, open, []*nostr.Event{deletion(kit.Stranger, nostr.Tag{"#e", note.ID})}, func(t *testing.T, r *wired) {
 		assert.Empty(t, r.visitor().Publish(note))
