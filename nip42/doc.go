@@ -9,9 +9,9 @@
 // AUTH event to [Session.Authenticate], and answer with [OK] whatever comes of
 // it. A connection may authenticate many keys; [Session.PubKeys] has them all.
 //
-// Check each published event with [VerifyEvent], and never store or broadcast
-// one for which [IsAuthEvent] holds. [RequireAny], [Require] and [PrivateKinds]
-// are ready-made rules.
+// Package gate makes every other decision from those keys. Without it, check each
+// published event with [VerifyEvent], and never store or broadcast one for which
+// [IsAuthEvent] holds. [RequireAny], [Require] and [PrivateKinds] are ready-made rules.
 //
 // Every check returns nil or a refusal: an error whose text is the reason to
 // send, such as "auth-required: …". Pass it to [OK] or [Closed]. [Refuse] makes

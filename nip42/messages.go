@@ -25,7 +25,7 @@ func Closed(subscriptionID string, err error) []byte {
 	return wire.Build("CLOSED", wire.Quote(subscriptionID), wire.Quote(Reason(err)))
 }
 
-// HintAuth, in an [EOSE], tells a client that it may get more if it authenticates.
+// HintAuth is the hint of an [EOSE] that a client may get more if it authenticates.
 const HintAuth = "auth"
 
 // EOSE returns the message that ends a subscription's stored events, with the

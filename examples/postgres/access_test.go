@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/coder/websocket"
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
@@ -86,7 +87,7 @@ func TestBothStoresAnswerAlike(t *testing.T) {
 			r := kit.Must(relay.Start(cfg))
 			defer r.Close()
 			peers[i] = relaytest.Connect(t, r.URL())
-			defer peers[i].Socket.CloseNow()
+			defer peers[i].Socket.Close(websocket.StatusNormalClosure, "")
 		}
 		both := func(format string, args ...any) {
 			msg := fmt.Sprintf(format, args...)

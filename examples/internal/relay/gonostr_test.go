@@ -54,7 +54,7 @@ func TestGoNostrClient(t *testing.T) {
 	assert.ElementsMatch(t, []string{"protected", "rp", "prp", "message", "gift wrap"}, contents(bob))
 
 	// A shared document of over 64 KiB goes from Alice to Bob, and back.
-	doc := kit.Must(nip68.NewEncrypted(30078, "plan"))
+	doc := kit.Must(nip68.NewEncrypted(36868, "plan"))
 	require.NoError(t, doc.Grant(
 		nip68.Member{PubKey: kit.Alice.Public, Role: nip68.Editor}, nip68.Member{PubKey: kit.Bob.Public, Role: nip68.Editor}))
 	doc.Tags = kit.Must(nip76.ReplaceReaders(append(doc.Tags, nip70.Tag()), doc.MemberKeys()...))

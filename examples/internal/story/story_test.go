@@ -1,6 +1,7 @@
 package story_test
 
 import (
+	"os"
 	"strings"
 	"testing"
 
@@ -17,6 +18,17 @@ func TestTheStoryEndsWell(t *testing.T) {
 	err := story.Play(&out, relay.Config{NIP41: true}, story.Notes, story.SharedDocument, story.Logins)
 	require.NoError(t, err, out.String())
 	assert.Contains(t, out.String(), "All 40 outcomes")
+}
+
+func TestTheREADMEQuotesWhatTheStoryPrints(t *testing.T) {
+	var out strings.Builder
+	require.NoError(t, story.Play(&out, relay.Config{}, story.Notes))
+	_, quoted, _ := strings.Cut(string(kit.Must(os.ReadFile("../../../README.md"))), "```text\n")
+	quoted, _, _ = strings.Cut(quoted, "```")
+	require.NotEmpty(t, quoted)
+	for line := range strings.Lines(quoted) {
+		assert.Contains(t, out.String(), line)
+	}
 }
 
 func TestAWrongOutcomeFailsTheStory(t *testing.T) {
