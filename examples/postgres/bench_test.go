@@ -6,6 +6,7 @@ import (
 	"math"
 	"testing"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/stretchr/testify/require"
@@ -17,25 +18,29 @@ import (
 
 // plain is the same events with no access control: a table and an index of their
 // own, and a plan that PostgreSQL may keep.
-type plain struct{ *store }
+type plain struct {
+	*store
+	table string
+}
 
-func newPlain(b *testing.B, url string) plain {
-	execute(b, url, `CREATE TABLE plain AS SELECT created_at, id, json FROM events; CREATE INDEX ON plain (created_at DESC, id)`)
-	execute(b, url, `VACUUM ANALYZE plain`)
+func newPlain(b *testing.B, url, table, condition string) plain {
+	execute(b, url, `CREATE TABLE `+table+` AS SELECT created_at, id, json FROM events WHERE `+condition)
+	execute(b, url, `CREATE INDEX ON `+table+` (created_at DESC, id)`)
+	execute(b, url, `VACUUM ANALYZE `+table)
 	execute(b, url, `CHECKPOINT`)
 	pool := kit.Must(pgxpool.New(b.Context(), url))
 	b.Cleanup(pool.Close)
-	return plain{&store{pool: pool}}
+	return plain{&store{pool: pool}, table}
 }
 
 func (p plain) find(ctx context.Context, f nostr.Filter) ([]*nostr.Event, error) {
 	found := page{room: f.Limit}
-	sql := fmt.Sprintf(`SELECT json FROM plain WHERE created_at <= $1 ORDER BY created_at DESC, id LIMIT %d`, f.Limit)
+	sql := fmt.Sprintf(`SELECT json, created_at, id FROM %s WHERE created_at <= @until ORDER BY created_at DESC, id LIMIT %d`, p.table, f.Limit)
 	until := int64(math.MaxInt64)
 	if f.Until != nil {
 		until = int64(*f.Until)
 	}
-	err := p.each(ctx, statement{sql, []any{until}}, found.add)
+	err := p.each(ctx, statement{sql, pgx.NamedArgs{"until": until}}, found.add)
 	return found.events, err
 }
 
@@ -56,7 +61,9 @@ func BenchmarkRelay(b *testing.B) {
 			url, ctx := db.newSchema(b), b.Context()
 			s := openStore(b, url)
 			s.load(b, 0, size, mixed)
-			unchecked, newest := newPlain(b, url), nostr.Filter{Limit: 100}
+			unchecked, hundred := newPlain(b, url, "everything", "true"), nostr.Filter{Limit: 100}
+			// Public events are smaller, so this is the stricter peer: it returns the very same page.
+			onlyPublic := newPlain(b, url, "only_public", "access = 'public'")
 
 			pages := func(name string, read func(key []string) ([]*nostr.Event, error)) {
 				b.Run(name, func(b *testing.B) {
@@ -66,12 +73,13 @@ func BenchmarkRelay(b *testing.B) {
 				})
 			}
 			readersPage := func(key []string) ([]*nostr.Event, error) {
-				return relay.Page(ctx, s.gate, s, nostr.Filters{newest}, key)
+				return relay.Page(ctx, s.gate, s, nostr.Filters{hundred}, key)
 			}
-			pages("no-access-control", func([]string) ([]*nostr.Event, error) { return unchecked.find(ctx, newest) })
+			pages("no-access-control", func([]string) ([]*nostr.Event, error) { return unchecked.find(ctx, hundred) })
+			pages("only-public-events", func([]string) ([]*nostr.Event, error) { return onlyPublic.find(ctx, hundred) })
 			pages("anonymous", func([]string) ([]*nostr.Event, error) { return readersPage(nil) })
 			pages("reader", readersPage)
-			pages("reader-with-no-index", func(key []string) ([]*nostr.Event, error) { return collect(ctx, s.gate, unchecked, newest, key) })
+			pages("reader-with-no-index", func(key []string) ([]*nostr.Event, error) { return collect(ctx, s.gate, unchecked, hundred, key) })
 			for name, keys := range map[string][]string{"count-anonymous": nil, "count-reader": people[:1]} {
 				b.Run(name, func(b *testing.B) {
 					for b.Loop() {

@@ -7,20 +7,33 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/nbd-wtf/go-nostr"
 )
 
 // A statement is SQL with its parameters. Nothing from a client is ever in the SQL.
 type statement struct {
 	sql  string
-	args []any // as pgx takes them
+	args pgx.NamedArgs
 }
 
 // matching returns a query of sql.go for the events that match any of the filters,
 // and that have the access or name one of the keys.
-func matching(query string, filters nostr.Filters, access string, keys []string, more ...any) statement {
-	s := statement{args: append([]any{access, unhex(keys...)}, more...)}
+func matching(query string, filters nostr.Filters, access string, keys []string) statement {
+	s := statement{args: pgx.NamedArgs{"access": access, "keys": unhex(keys...)}}
 	s.sql = fmt.Sprintf(query, s.anyOf(filters, access), s.anyOf(filters, accessReaders))
+	return s
+}
+
+// newest is matching for a page. With no keys, the first part is the whole page, and
+// is quicker to plan.
+func newest(filters nostr.Filters, access string, keys []string, limit int) statement {
+	query := pageQuery
+	if len(keys) == 0 {
+		query = newestQuery
+	}
+	s := matching(query, filters, access, keys)
+	s.args["limit"] = limit
 	return s
 }
 
@@ -64,8 +77,9 @@ func oneOf[T int | []byte](s *statement, column string, values []T) string {
 }
 
 func param[T any](s *statement, value T) string {
-	s.args = append(s.args, value)
-	return fmt.Sprintf("$%d", len(s.args))
+	name := "value" + strconv.Itoa(len(s.args))
+	s.args[name] = value
+	return "@" + name
 }
 
 // unhex leaves out what is not an id or a key, which no event has.

@@ -52,9 +52,9 @@ func TestAPageReadsNoHiddenRows(t *testing.T) {
 		{Tags: nostr.TagMap{"t": {"topic"}}}, {Tags: nostr.TagMap{"t": {people[2]}}}, {IDs: []string{kit.Hash("1"), kit.Hash("20000")}},
 	} {
 		for _, keys := range [][]string{nil, {bob}} {
-			query := matching(pageQuery, nostr.Filters{f}, accessPublic, keys, 100)
+			query := newest(nostr.Filters{f}, accessPublic, keys, 100)
 			var report []struct{ Plan plan }
-			require.NoError(t, s.pool.QueryRow(t.Context(), `EXPLAIN (ANALYZE, FORMAT JSON) `+query.sql, query.args...).Scan(&report))
+			require.NoError(t, s.pool.QueryRow(t.Context(), `EXPLAIN (ANALYZE, FORMAT JSON) `+query.sql, query.args).Scan(&report))
 			// At worst, that is the 200 public events of the topic, and Bob's 200 from each table.
 			assert.LessOrEqual(t, report[0].Plan.rowsRead(), float64(200+400*len(keys)), "%s for %d keys", f, len(keys))
 		}

@@ -27,7 +27,7 @@ func (s *store) Find(ctx context.Context, f nostr.Filter, authed []string) ([]*n
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	indexed, scanned := page{room: f.Limit}, page{room: f.Limit}
-	if err := s.each(ctx, matching(pageQuery, nostr.Filters{f}, accessPublic, authed, f.Limit), indexed.add); err != nil {
+	if err := s.each(ctx, newest(nostr.Filters{f}, accessPublic, authed, f.Limit), indexed.add); err != nil {
 		return nil, failed(err)
 	}
 
@@ -51,7 +51,7 @@ func (s *store) Count(ctx context.Context, filters nostr.Filters, authed []strin
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	indexed := matching(countQuery, filters, accessPublic, authed)
-	if err := s.pool.QueryRow(ctx, indexed.sql, indexed.args...).Scan(&count); err != nil {
+	if err := s.pool.QueryRow(ctx, indexed.sql, indexed.args).Scan(&count); err != nil {
 		return 0, failed(err)
 	}
 	isAuthed := func(key string) bool { return slices.Contains(authed, key) }
@@ -79,7 +79,7 @@ func (s *store) scanFilters(ctx context.Context, filters nostr.Filters, authed [
 	scanCtx, cancel := context.WithTimeout(ctx, maxScanTime)
 	defer cancel()
 	rows := 0
-	err := s.each(scanCtx, matching(pageQuery, filters, accessFilters, nil, s.scanRows+1), func(evt *nostr.Event) bool {
+	err := s.each(scanCtx, newest(filters, accessFilters, nil, s.scanRows+1), func(evt *nostr.Event) bool {
 		rows++
 		return rows <= s.scanRows && scanCtx.Err() == nil && (s.gate.CheckRead(evt, authed...) != nil || take(evt))
 	})
@@ -91,14 +91,14 @@ func (s *store) scanFilters(ctx context.Context, filters nostr.Filters, authed [
 
 // each gives take the events that a statement selects, until it returns false.
 func (s *store) each(ctx context.Context, query statement, take func(*nostr.Event) bool) error {
-	rows, err := s.pool.Query(ctx, query.sql, query.args...)
+	rows, err := s.pool.Query(ctx, query.sql, query.args)
 	if err != nil {
 		return err
 	}
 	defer rows.Close()
 	var data []byte
 	for rows.Next() {
-		if err := rows.Scan(&data); err != nil {
+		if err := rows.Scan(&data, nil, nil); err != nil {
 			return err
 		}
 		evt := new(nostr.Event)

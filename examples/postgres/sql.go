@@ -28,23 +28,30 @@ CREATE TABLE IF NOT EXISTS readers ( -- one row for each of Readers
 );
 CREATE INDEX IF NOT EXISTS readers_by_date ON readers (reader, created_at DESC, id);`
 
-// pageQuery merges the newest matches that have access $1 with the newest for each
-// key in $2, up to a limit of $3. Each part has indexes that hold nothing hidden
-// from it. The two gaps take the filter's conditions.
+// newestQuery selects the newest matches that have one access. Here and below, the
+// gaps take the filter's conditions.
+const newestQuery = `SELECT json, created_at, id FROM events
+	WHERE access = @access AND (%[1]s) ORDER BY created_at DESC, id LIMIT @limit`
+
+// pageQuery merges those with the newest matches that name each of the keys. Each
+// part has indexes that hold nothing hidden from it, and once the first fills the
+// page, the second looks no further back.
 const pageQuery = `
-SELECT DISTINCT ON (created_at, id) json FROM (
-	(SELECT created_at, id, json FROM events WHERE access = $1 AND (%s) ORDER BY created_at DESC, id LIMIT $3)
+WITH common AS (` + newestQuery + `)
+SELECT DISTINCT ON (created_at, id) * FROM (
+	SELECT * FROM common
 	UNION ALL
-	SELECT own.* FROM unnest($2::bytea[]) AS key, LATERAL (
-		SELECT created_at, id, json FROM ` + eventsByReader + `
-		WHERE reader = key AND (%s) ORDER BY created_at DESC, id LIMIT $3
-	) AS own WHERE cardinality($2) > 0
-) AS page ORDER BY created_at DESC, id LIMIT $3`
+	SELECT own.* FROM unnest(@keys::bytea[]) AS key, LATERAL (
+		SELECT json, created_at, id FROM ` + eventsByReader + ` WHERE reader = key AND (%[2]s)
+		AND created_at >= coalesce((SELECT min(created_at) FROM common HAVING count(*) = @limit), -9223372036854775808)
+		ORDER BY created_at DESC, id LIMIT @limit
+	) AS own
+) AS page ORDER BY created_at DESC, id LIMIT @limit`
 
 // countQuery counts the same two parts.
 const countQuery = `
-SELECT (SELECT count(*) FROM events WHERE access = $1 AND (%s)) +
-	(SELECT count(DISTINCT id) FROM ` + eventsByReader + ` WHERE reader = ANY($2) AND (%s))`
+SELECT (SELECT count(*) FROM events WHERE access = @access AND (%[1]s)) +
+	(SELECT count(DISTINCT id) FROM ` + eventsByReader + ` WHERE reader = ANY(@keys) AND (%[2]s))`
 
 // eventsByReader takes the date from readers, whose index has it.
 const eventsByReader = `readers JOIN (SELECT id, pubkey, kind, tags, json FROM events) AS e USING (id)`
