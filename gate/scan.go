@@ -36,6 +36,7 @@ func (s *scan) run(ctx context.Context, yield func(*nostr.Event, error) bool) {
 	if s.rest.Search == "" { // a search has no second page to make up for hidden events
 		size = min(size, s.room)
 	}
+	s.yielded.ids = make([]uint64, 0, min(size, usualPage))
 	for more := true; more; size = s.pageSize {
 		size = min(size, s.budget)
 		page, err := s.read(ctx, size)
@@ -160,30 +161,4 @@ func (s *scan) advanceByDate(page []*nostr.Event) bool {
 	}
 	s.rest.Until = &next
 	return next <= oldest && !matchesNothing(s.rest) // the earliest date of all has none before it
-}
-
-// sameSecond finds repeats: pages overlap in one second, and some stores send an
-// event once for each value of the filter that it matches.
-type sameSecond struct {
-	first  *nostr.Event
-	others map[string]bool
-}
-
-// usualSecond spares the map its growth through a page of the default size.
-const usualSecond = 100
-
-func (s *sameSecond) add(evt *nostr.Event) (isNew bool) {
-	if s.first == nil || s.first.CreatedAt != evt.CreatedAt {
-		s.first = evt
-		clear(s.others)
-		return true
-	}
-	if s.others == nil {
-		s.others = make(map[string]bool, usualSecond)
-	}
-	count := len(s.others)
-	if evt.ID != s.first.ID {
-		s.others[evt.ID] = true
-	}
-	return len(s.others) > count
 }
