@@ -62,12 +62,12 @@ func recipients(evt *nostr.Event) (pubkeys []string) {
 
 // Allows reports whether a connection with the authed keys may download the
 // event. It does not allocate, and its cost does not follow the number of readers.
-func (a Audience) Allows(authed ...string) bool { return a.allows(authed) }
+func (a Audience) Allows(authed ...string) bool {
+	return a.byTags.Allows(authed...) && a.allowsBesideTags(authed)
+}
 
-// allows spares a fan-out the copy of a.
-func (a *Audience) allows(authed []string) bool {
-	return a.byTags.Allows(authed...) && (a.byKind.IsPublic() || a.byKind.Allows(authed...)) &&
-		a.gate.checkConnection(authed) == nil
+func (a *Audience) allowsBesideTags(authed []string) bool {
+	return a.byKind.Allows(authed...) && a.gate.checkConnection(authed) == nil
 }
 
 // IsPublic reports whether the event itself keeps nobody out.

@@ -158,7 +158,13 @@ func (k *Khatru) PreventBroadcast(authed string, evt *nostr.Event) bool {
 	if evt == nil || evt.ID == "" { // with no id, nothing would tell that it has changed
 		return k.Gate.CheckRead(evt, authed) != nil
 	}
-	return !k.broadcasts.of(k.Gate, evt).allows([]string{authed})
+	entry := k.broadcasts.last.Load()
+	if !entry.isFor(evt) {
+		entry = k.broadcasts.find(k.Gate, evt)
+	}
+	// Most subscribers fail the tags, and asking those first spares them a call.
+	a := &entry.audience
+	return !a.byTags.Allows(authed) || !a.allowsBesideTags([]string{authed})
 }
 
 func (k *Khatru) authed(ctx context.Context) string {

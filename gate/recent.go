@@ -1,7 +1,6 @@
 package gate
 
 import (
-	"sync"
 	"sync/atomic"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -12,10 +11,11 @@ import (
 const maxRecent = 64
 
 // recentAudiences keeps the audiences of the latest events, for a caller that has
-// nowhere to keep one. A lookup takes no lock.
+// nowhere to keep one. It takes no lock.
 type recentAudiences struct {
-	adding sync.Mutex
-	list   atomic.Pointer[[]*recent] // newest first, and never changed in place
+	slots [maxRecent]atomic.Pointer[recent]
+	added atomic.Uint32
+	last  atomic.Pointer[recent] // the one to try first
 }
 
 type recent struct {
@@ -24,24 +24,16 @@ type recent struct {
 	audience Audience
 }
 
-func (r *recentAudiences) of(g *Gate, evt *nostr.Event) *Audience {
-	if list := r.list.Load(); list != nil {
-		for _, entry := range *list {
-			if entry.evt == evt && entry.id == evt.ID {
-				return &entry.audience
-			}
+func (r *recent) isFor(evt *nostr.Event) bool { return r != nil && r.evt == evt && r.id == evt.ID }
+
+func (r *recentAudiences) find(g *Gate, evt *nostr.Event) *recent {
+	for i := range r.slots {
+		if entry := r.slots[i].Load(); entry.isFor(evt) {
+			return entry
 		}
 	}
-	return r.add(&recent{evt: evt, id: evt.ID, audience: g.Audience(evt)})
-}
-
-func (r *recentAudiences) add(entry *recent) *Audience {
-	r.adding.Lock()
-	defer r.adding.Unlock()
-	next := []*recent{entry}
-	if list := r.list.Load(); list != nil {
-		next = append(next, (*list)[:min(len(*list), maxRecent-1)]...)
-	}
-	r.list.Store(&next)
-	return &entry.audience
+	entry := &recent{evt: evt, id: evt.ID, audience: g.Audience(evt)}
+	r.slots[r.added.Add(1)%maxRecent].Store(entry)
+	r.last.Store(entry)
+	return entry
 }
