@@ -16,10 +16,13 @@ import (
 
 var goBlock = regexp.MustCompile("(?s)```go\\s(.*?)```")
 
+var root = os.DirFS("../..")
+
+func pages() []string { return append(kit.Must(fs.Glob(root, "docs/*.md")), "README.md") }
+
 func squeeze(code string) string { return strings.Join(strings.Fields(code), " ") }
 
 func TestEverySnippetIsFromCodeThatCompiles(t *testing.T) {
-	root := os.DirFS("../..")
 	var sources strings.Builder
 	require.NoError(t, fs.WalkDir(root, ".", func(path string, _ fs.DirEntry, err error) error {
 		if strings.HasSuffix(path, ".go") {
@@ -29,7 +32,7 @@ func TestEverySnippetIsFromCodeThatCompiles(t *testing.T) {
 	}))
 
 	checked := 0
-	for _, page := range append(kit.Must(fs.Glob(root, "docs/*.md")), "README.md") {
+	for _, page := range pages() {
 		for _, block := range goBlock.FindAllStringSubmatch(string(kit.Must(fs.ReadFile(root, page))), -1) {
 			checked++
 			if !strings.Contains(sources.String(), squeeze(block[1])) {
