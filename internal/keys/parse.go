@@ -4,10 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"unicode"
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/nbd-wtf/go-nostr/nip19"
+
+	"github.com/nostracl/nostracl/internal/invisible"
 )
 
 // maxTypedLen is the length that NIP-19 gives for its longest strings.
@@ -70,17 +71,11 @@ func tidy(typed string) (string, error) {
 	if len(typed) > maxTypedLen {
 		return "", fmt.Errorf("the key is longer than %d bytes", maxTypedLen)
 	}
-	s := strings.TrimFunc(typed, isInvisible)
+	s := strings.TrimFunc(typed, invisible.Is)
 	if s == "" {
 		return "", errors.New("the key is empty")
 	}
 	return strings.TrimPrefix(strings.ToLower(s), "nostr:"), nil
-}
-
-// isInvisible covers the byte-order marks and zero-width characters that files
-// and web pages put around a copied key.
-func isInvisible(r rune) bool {
-	return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r)
 }
 
 // decodeBech32 must see only the forms named here: nip19.Decode panics on some

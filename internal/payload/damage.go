@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/nostracl/nostracl/internal/invisible"
 )
 
 const (
@@ -18,13 +20,8 @@ var (
 	fromURLAlphabet = strings.NewReplacer("-", "+", "_", "/")
 )
 
-// isInvisible covers white space, and the likes of a byte order mark.
-func isInvisible(r rune) bool {
-	return unicode.IsSpace(r) || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r)
-}
-
 // IsBlank reports whether s has nothing but white space.
-func IsBlank(s string) bool { return strings.TrimLeftFunc(s, isInvisible) == "" }
+func IsBlank(s string) bool { return strings.TrimLeftFunc(s, invisible.Is) == "" }
 
 // Compact returns s without its white space, which no payload has.
 func Compact(s string) string {
@@ -32,7 +29,7 @@ func Compact(s string) string {
 		return s
 	}
 	return strings.Map(func(r rune) rune {
-		if isInvisible(r) {
+		if invisible.Is(r) {
 			return -1
 		}
 		return r
@@ -43,7 +40,7 @@ func Compact(s string) string {
 // damaged, or lost altogether. Only ordinary text is ruled out, so it takes a key
 // to be sure. It looks at the start of s alone, and costs the same at any size.
 func Resembles(s string) bool {
-	sample := head(strings.TrimFunc(s, isInvisible))
+	sample := head(strings.TrimFunc(s, invisible.Is))
 	switch {
 	case sample == "", payloadStart.MatchString(sample), HasShape(Compact(sample)):
 		return true
@@ -59,7 +56,7 @@ func head(s string) string {
 		if visible == sampleLen {
 			return s[:i]
 		}
-		if !isInvisible(r) {
+		if !invisible.Is(r) {
 			visible++
 		}
 	}
