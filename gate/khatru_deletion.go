@@ -44,13 +44,13 @@ func (k *Khatru) targets(ctx context.Context, f nostr.Filter) iter.Seq2[*nostr.E
 	default:
 		return nothing // no event has this address, and looking could read all of an author's
 	}
-	s := k.Gate.newScan(k.Store, f, unlimited)
+	s := k.Gate.newScan(ctx, k.Store, f, unlimited)
 	if f.IDs == nil && f.Authors == nil {
 		// Expiry reads the whole store once, and wants only these of it.
 		s.budget = unlimited
 		s.keep = func(evt *nostr.Event) bool { return evt.Tags.Find("expiration") != nil }
 	}
-	return func(yield func(*nostr.Event, error) bool) { s.run(ctx, yield) }
+	return s.run
 }
 
 // isKhatrusDeletionLookup finds the query with which khatru looks for an earlier
@@ -62,16 +62,12 @@ func isKhatrusDeletionLookup(f nostr.Filter) bool {
 
 func (k *Khatru) checkNotDeleted(ctx context.Context, evt *nostr.Event) error {
 	for _, f := range deletionsOf(evt) {
-		s := k.Gate.newScan(k.Store, f, 1)
-		var refused error
-		s.run(ctx, func(_ *nostr.Event, err error) bool {
-			if refused = errDeleted; err != nil {
-				refused = cmp.Or(k.forClient(err), err)
+		s := k.Gate.newScan(ctx, k.Store, f, 1)
+		for _, err := range s.run {
+			if err != nil {
+				return cmp.Or(k.forClient(err), err)
 			}
-			return false
-		})
-		if refused != nil {
-			return refused
+			return errDeleted
 		}
 	}
 	return nil

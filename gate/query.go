@@ -67,9 +67,9 @@ func (g *Gate) visible(ctx context.Context, store Store, f nostr.Filter, limit i
 		if g.checkConnection(authed) != nil {
 			return
 		}
-		s := g.newScan(store, f, limit)
+		s := g.newScan(ctx, store, f, limit)
 		s.keep = func(evt *nostr.Event) bool { return g.checkEvent(evt, authed) == nil }
-		s.run(ctx, yield)
+		s.run(yield)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 // A scan reads the matches of one filter from a store, a page at a time. It
 // trusts the store for nothing but giving the newest first.
 type scan struct {
+	ctx      context.Context
 	store    Store
 	pageSize int
 	keep     func(*nostr.Event) bool // nil keeps every match
@@ -24,11 +25,12 @@ type scan struct {
 	hasGap  bool // part of a second was passed over
 }
 
-func (g *Gate) newScan(store Store, f nostr.Filter, limit int) scan {
-	return scan{store: store, pageSize: g.cfg.PageSize, rest: f, room: limit, budget: g.cfg.MaxScan}
+func (g *Gate) newScan(ctx context.Context, store Store, f nostr.Filter, limit int) scan {
+	return scan{ctx: ctx, store: store, pageSize: g.cfg.PageSize, rest: f, room: limit, budget: g.cfg.MaxScan}
 }
 
-func (s *scan) run(ctx context.Context, yield func(*nostr.Event, error) bool) {
+// run is an iterator, for one use.
+func (s *scan) run(yield func(*nostr.Event, error) bool) {
 	if s.room == 0 || matchesNothing(s.rest) {
 		return
 	}
@@ -39,7 +41,7 @@ func (s *scan) run(ctx context.Context, yield func(*nostr.Event, error) bool) {
 	s.yielded.ids = make([]uint64, 0, min(size, usualPage))
 	for more := true; more; size = s.pageSize {
 		size = min(size, s.budget)
-		page, err := s.read(ctx, size)
+		page, err := s.read(size)
 		if err != nil {
 			yield(nil, err)
 			return
@@ -74,16 +76,16 @@ func isEmpty[T string | int](list []T) bool { return list != nil && len(list) ==
 
 // read takes a whole page before any of it is yielded, so that the store is idle
 // whatever the caller then does.
-func (s *scan) read(ctx context.Context, size int) ([]*nostr.Event, error) {
+func (s *scan) read(size int) ([]*nostr.Event, error) {
 	switch {
 	case s.store == nil:
 		return nil, errNoStore
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
+	case s.ctx.Err() != nil:
+		return nil, s.ctx.Err()
 	case size == 0:
 		return nil, ErrIncomplete
 	}
-	results, err := s.store.QueryEvents(context.WithoutCancel(ctx), s.request(size))
+	results, err := s.store.QueryEvents(context.WithoutCancel(s.ctx), s.request(size))
 	if err != nil {
 		return nil, opaque.WithCause(errStore, err)
 	}
@@ -100,7 +102,7 @@ func (s *scan) read(ctx context.Context, size int) ([]*nostr.Event, error) {
 	if s.rest.Search == "" && !slices.IsSortedFunc(page, newestFirst) {
 		slices.SortStableFunc(page, newestFirst)
 	}
-	return page, ctx.Err()
+	return page, s.ctx.Err()
 }
 
 func newestFirst(a, b *nostr.Event) int { return cmp.Compare(b.CreatedAt, a.CreatedAt) }
