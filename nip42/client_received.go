@@ -116,7 +116,7 @@ func hasAuthHint(eose []byte) bool {
 		return false
 	}
 	for i := range hints {
-		if hint, _ := wire.Message(hints).Text(i); hint == "auth" {
+		if hint, _ := wire.Message(hints).Text(i); hint == HintAuth {
 			return true
 		}
 	}
