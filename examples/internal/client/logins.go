@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
+	"github.com/tidwall/gjson"
 )
 
 // ErrUnconfirmed means that the relay sent no challenge, or no answer to an AUTH.
@@ -73,6 +74,9 @@ func (l *logins) sent(evt nostr.Event) {
 }
 
 func (l *logins) observe(msg []byte) {
+	if gjson.GetBytes(msg, "0").Str == "EVENT" { // the largest messages, which their reader decodes
+		return
+	}
 	switch r := parseReply(msg); {
 	case r.label == "AUTH":
 		l.offered = true
