@@ -152,7 +152,7 @@ func (t *trial) tryLive(who role, s *secret) (string, error) { return tryEach(s.
 
 // tryCount compares with a topic that no event has, in case counts are rough.
 func (t *trial) tryCount(who role, s *secret) (string, error) {
-	return tryEach(s.filters(s.topic, t.reader.PubKey), func(f nostr.Filter) (string, error) {
+	return tryEach(s.filters(t.reader.PubKey), func(f nostr.Filter) (string, error) {
 		count, err := t.as(who).count(f)
 		if count == 0 {
 			return "", err
@@ -166,7 +166,7 @@ func (t *trial) tryCount(who role, s *secret) (string, error) {
 }
 
 func (t *trial) trySync(who role, s *secret) (string, error) {
-	return tryEach(s.filters(s.topic, t.reader.PubKey), func(f nostr.Filter) (string, error) {
+	return tryEach(s.filters(t.reader.PubKey), func(f nostr.Filter) (string, error) {
 		ids, err := t.as(who).sync(f)
 		if slices.ContainsFunc(s.ids(), func(id string) bool { return strings.Contains(ids, id) }) {
 			return "got its id", nil

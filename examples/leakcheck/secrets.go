@@ -34,8 +34,8 @@ func (s *secret) ids() (ids []string) {
 
 // filters finds the events by their topic, with and without their kind: many relays
 // guard only one of the two.
-func (s *secret) filters(topic, reader string) nostr.Filters {
-	return nostr.Filters{byTopic(topic), {Kinds: []int{s.kind}, Tags: nostr.TagMap{"t": {topic}, "p": {reader}}}}
+func (s *secret) filters(reader string) nostr.Filters {
+	return nostr.Filters{byTopic(s.topic), {Kinds: []int{s.kind}, Tags: nostr.TagMap{"t": {s.topic}, "p": {reader}}}}
 }
 
 // publishSecrets subscribes as everyone first, to see who is sent them live.
@@ -60,7 +60,7 @@ func (t *trial) publishSecrets() []*secret {
 	everyone := []role{asReader, asVisitor, asStranger}
 	for _, s := range secrets {
 		for _, who := range everyone {
-			for _, f := range s.filters(s.topic, t.reader.PubKey) {
+			for _, f := range s.filters(t.reader.PubKey) {
 				f.LimitZero = true
 				s.live[who] = append(s.live[who], t.as(who).subscribe(f))
 			}
