@@ -137,7 +137,7 @@ func TestWithNoDatabaseItSaysWhyAndShowsNoPassword(t *testing.T) {
 	}
 	help := string(kit.Must(program("postgres://relay:hunter2"+closed, "-h").CombinedOutput()))
 	assert.NotContains(t, help, "hunter2")
-	for _, name := range strings.Fields("-addr -url -members -readers -inbox -db") {
+	for _, name := range strings.Fields("-addr -url -members -readers -inbox -auth-hint -db") {
 		assert.Contains(t, help, "  "+name)
 	}
 }

@@ -20,6 +20,7 @@ func (cfg *Config) ParseFlags() error {
 	flag.Var((*listflag.List)(&cfg.Members), "members", "let only connections authenticated as these `keys` publish: hex or npub, with commas")
 	flag.Var((*listflag.List)(&cfg.Readers), "readers", "let only connections authenticated as these `keys` read: hex or npub, with commas")
 	flag.BoolVar(&cfg.Inbox, "inbox", false, "with -members, let anyone publish a gift wrap to a member")
+	flag.BoolVar(&cfg.AuthHint, "auth-hint", false, "add NIP-67's auth hint to each EOSE before a login; some clients, such as Nostrify, then miss the EOSE")
 	flag.Parse()
 	if flag.NArg() > 0 {
 		return errors.New("unexpected argument; separate the values of a list with commas")

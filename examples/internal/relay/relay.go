@@ -37,13 +37,14 @@ const (
 
 // Config describes a relay.
 type Config struct {
-	Addr    string           // where to listen; port 0 picks a free one
-	URLs    []string         // the relay's public URLs; by default ws://Addr
-	Members []string         // unless nil, only these keys may publish
-	Readers []string         // unless nil, only these keys may read
-	Inbox   bool             // anyone may publish a gift wrap to one of Members
-	NIP41   bool             // take NIP-41 logins too
-	Now     func() time.Time // by default time.Now
+	Addr     string           // where to listen; port 0 picks a free one
+	URLs     []string         // the relay's public URLs; by default ws://Addr
+	Members  []string         // unless nil, only these keys may publish
+	Readers  []string         // unless nil, only these keys may read
+	Inbox    bool             // anyone may publish a gift wrap to one of Members
+	NIP41    bool             // take NIP-41 logins too
+	AuthHint bool             // hint at a login in each EOSE, which not every client can read
+	Now      func() time.Time // by default time.Now
 
 	// Open returns the store, which gives new events to hub. By default it is in memory.
 	Open func(g *gate.Gate, hub *Hub) (Store, error)
@@ -53,6 +54,7 @@ type Config struct {
 type Relay struct {
 	url        string
 	hasMembers bool
+	authHint   bool
 	logins     *logins
 	gate       *gate.Gate
 	store      Store
@@ -114,7 +116,7 @@ func (r *Relay) configure(cfg Config) (err error) {
 	if cfg.Open == nil {
 		cfg.Open = openMemory
 	}
-	r.hasMembers = cfg.Members != nil
+	r.hasMembers, r.authHint = cfg.Members != nil, cfg.AuthHint
 	if r.logins, err = newLogins(cfg); err != nil {
 		return err
 	}

@@ -65,8 +65,15 @@ func testALocalRelayGoesByEachLocalName(t *testing.T, start Starter) {
 	}
 }
 
+// Nostrify drops an EOSE that has a third element.
+func testAnEOSEHasNoHintByDefault(t *testing.T, start Starter) {
+	p := start(t, relay.Config{}).Connect()
+	p.Send(`["REQ","sub",{"kinds":[1]}]`)
+	assert.Equal(t, `["EOSE","sub"]`, string(p.ReceiveRaw()))
+}
+
 func testEveryEOSEHintsAtALoginUntilThereIsOne(t *testing.T, start Starter) {
-	r := start(t, relay.Config{})
+	r := start(t, relay.Config{AuthHint: true})
 	p := r.Connect()
 	for _, evt := range ForBob[:2] { // first with nothing hidden
 		p.Send(`["REQ","sub",{"kinds":[1]}]`)

@@ -98,7 +98,7 @@ func testALapsedKeyThatLogsInAgainGetsOnlyWhatItMissed(t *testing.T, start Start
 }
 
 func testAConnectionWithNoChallengeGetsNoHint(t *testing.T, start Starter) {
-	p := start(t, relay.Config{NIP41: true}).Dial("/?nip41")
+	p := start(t, relay.Config{NIP41: true, AuthHint: true}).Dial("/?nip41")
 	p.Send(`["REQ","sub",{}]`)
 	assert.Equal(t, `["EOSE","sub"]`, string(p.ReceiveRaw()))
 }

@@ -37,6 +37,7 @@ func Run(t *testing.T, start Starter) {
 		"AuthBehindAProxy":                              testAuthBehindAProxy,
 		"AReqRightBehindAnAuthIsAuthenticated":          testAReqRightBehindAnAuthIsAuthenticated,
 		"ALocalRelayGoesByEachLocalName":                testALocalRelayGoesByEachLocalName,
+		"AnEOSEHasNoHintByDefault":                      testAnEOSEHasNoHintByDefault,
 		"EveryEOSEHintsAtALoginUntilThereIsOne":         testEveryEOSEHintsAtALoginUntilThereIsOne,
 		"TheChallengeComesAgainBeforeEachAuthRequired":  testTheChallengeComesAgainBeforeEachAuthRequired,
 		"ALoginSendsWhatItHasMadeVisible":               testALoginSendsWhatItHasMadeVisible,
