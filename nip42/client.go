@@ -55,7 +55,7 @@ type Client struct {
 type connection struct {
 	challenge      string
 	stoppedWaiting bool // for a challenge, on behalf of Authenticate
-	logins         moment
+	logins         loginCount
 	requests       requests
 }
 

@@ -17,9 +17,9 @@ type hold struct {
 // helpedBy reports whether id's login is news to the answer that r is held for.
 func (r *request) helpedBy(id *identity) bool {
 	if r.hold.cause.mayBeExpiry() {
-		return id.lastLogin > r.sentAt
+		return id.lastLogin > r.loginsBefore
 	}
-	return id.firstLogin > r.sentAt
+	return id.firstLogin > r.loginsBefore
 }
 
 // refused ends a request, unless authenticating may help: then it holds msg back.
@@ -45,8 +45,8 @@ func (c *Client) loginLapsed(req *request, now time.Time) {
 	req.renew(now)
 	// A login that is newer than the REQ may be the very one that expired. Trust it
 	// only if it is too recent to repeat.
-	if !c.identities.has(func(id *identity) bool { return id.lastLogin > req.sentAt && !id.canSign(c.challenge, now) }) {
-		req.sentAt = c.logins
+	if !c.identities.has(func(id *identity) bool { return id.lastLogin > req.loginsBefore && !id.canSign(c.challenge, now) }) {
+		req.loginsBefore = c.logins
 	}
 }
 

@@ -12,9 +12,9 @@ const (
 	answerAgainAfter = time.Minute
 )
 
-// A moment is how many AUTHs the relay had accepted on this connection. A refused
+// A loginCount is how many AUTHs the relay had accepted on this connection. A refused
 // request is worth sending again only if a login has come since.
-type moment int
+type loginCount int
 
 // An identity is one of a Client's keys.
 type identity struct {
@@ -25,7 +25,7 @@ type identity struct {
 
 // attempts is how a key has fared on this connection.
 type attempts struct {
-	firstLogin, lastLogin moment
+	firstLogin, lastLogin loginCount
 
 	signedFor string // the last challenge that it answered
 	signedAt  time.Time
@@ -65,11 +65,11 @@ func (id *identity) refused() {
 	id.authID = ""
 }
 
-func (id *identity) loggedIn(at moment) {
+func (id *identity) loggedIn(logins loginCount) {
 	if !id.accepted() {
-		id.firstLogin = at
+		id.firstLogin = logins
 	}
-	id.lastLogin, id.authID, id.waiting, id.failures = at, "", false, 0
+	id.lastLogin, id.authID, id.waiting, id.failures = logins, "", false, 0
 }
 
 type identities []*identity

@@ -27,17 +27,17 @@ type request struct {
 	message []byte
 	isCount bool
 
-	sentAt moment // when it was last sent
-	served bool   // its EOSE has come since
-	hold   *hold
+	loginsBefore loginCount // it was last sent
+	served       bool       // its EOSE has come since
+	hold         *hold
 	retries
 }
 
-func (r *request) markSent(at moment) { r.sentAt, r.served, r.hold = at, false, nil }
+func (r *request) markSent(logins loginCount) { r.loginsBefore, r.served, r.hold = logins, false, nil }
 
-func (r *request) resend(at moment) []byte {
+func (r *request) resend(logins loginCount) []byte {
 	r.retried = r.retried || r.hold.cause == causeAuthRequired
-	r.markSent(at)
+	r.markSent(logins)
 	return slices.Clone(r.message)
 }
 
@@ -56,7 +56,7 @@ func (rs *requests) track(r request) {
 	known := rs.byName[r.space][r.name]
 	// The same message again may be our own retry, and must not earn another.
 	if known != nil && bytes.Equal(known.message, r.message) {
-		known.markSent(r.sentAt)
+		known.markSent(r.loginsBefore)
 		return
 	}
 	rs.forget(known)

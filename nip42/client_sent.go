@@ -16,11 +16,11 @@ func (c *Client) Sent(msg []byte) {
 	defer c.mu.Unlock()
 	switch label := m.Label(); {
 	case (label == "REQ" || label == "COUNT") && hasName:
-		c.requests.track(request{space: subscriptions, name: name, message: msg, isCount: label == "COUNT", sentAt: c.logins})
+		c.requests.track(request{space: subscriptions, name: name, message: msg, isCount: label == "COUNT", loginsBefore: c.logins})
 	case label == "NEG-OPEN" && hasName:
-		c.requests.track(request{space: syncs, name: name, message: msg, sentAt: c.logins})
+		c.requests.track(request{space: syncs, name: name, message: msg, loginsBefore: c.logins})
 	case label == "EVENT" && hasEvent:
-		c.requests.track(request{space: publications, name: evt.ID, message: msg, sentAt: c.logins})
+		c.requests.track(request{space: publications, name: evt.ID, message: msg, loginsBefore: c.logins})
 	case label == "CLOSE" && hasName:
 		c.requests.forget(c.requests.find(subscriptions, []byte(name)))
 	case label == "NEG-CLOSE" && hasName:
