@@ -160,14 +160,8 @@ func (c *Client) StopWaiting() Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var step Step
-	mayBeIn := c.identities.has(isWaiting)
 	for _, req := range c.requests.held() {
-		if mayBeIn && !req.resentBlind {
-			req.resentBlind = true
-			step.Resend = append(step.Resend, req.resend(c.logins))
-		} else {
-			step.Deliver = append(step.Deliver, c.requests.release(req))
-		}
+		c.timeOut(req, &step)
 	}
 	for _, id := range c.identities {
 		id.stopWaiting()
@@ -209,11 +203,25 @@ func (c *Client) Reset() Step {
 	defer c.mu.Unlock()
 	var step Step
 	for _, req := range c.requests.held() {
-		step.Deliver = append(step.Deliver, req.hold.message)
+		c.release(req, &step)
 	}
 	for _, id := range c.identities {
 		id.attempts = attempts{}
 	}
 	c.connection = connection{}
+	return step
+}
+
+// advance decides everything that can be decided in the present state.
+func (c *Client) advance(now time.Time) Step {
+	var step Step
+	for _, id := range c.identities {
+		if id.signsUnasked(c.challenge, now) {
+			c.sign(id, now, &step)
+		}
+	}
+	for _, req := range c.requests.held() {
+		c.review(req, now, &step)
+	}
 	return step
 }

@@ -1,6 +1,11 @@
 package nip42
 
-import "strings"
+import (
+	"encoding/json"
+	"strings"
+
+	"github.com/nostracl/nostracl/internal/wire"
+)
 
 // A cause is what a relay said that a login may overcome.
 type cause uint8
@@ -33,6 +38,19 @@ func causeOf(reason string) cause {
 
 func isWrapper(word string) bool {
 	return Prefix(strings.ReplaceAll(strings.ToLower(word), "_", "-")).valid()
+}
+
+func hasAuthHint(eose []byte) bool {
+	var hints []json.RawMessage
+	if m := wire.Split(eose); len(m) < 3 || json.Unmarshal(m[2], &hints) != nil {
+		return false
+	}
+	for i := range hints {
+		if hint, _ := wire.Message(hints).Text(i); hint == HintAuth {
+			return true
+		}
+	}
+	return false
 }
 
 // mayBeExpiry reports whether a key that was accepted may have to log in again.

@@ -60,6 +60,21 @@ func (ids identities) partiesTo(req *request) parties {
 	return p
 }
 
+// candidatesFor lists the keys that may help a held request, in the order to try
+// them. A key that the relay knows already comes before one that it does not.
+func (ids identities) candidatesFor(h hold) identities {
+	known := ids.where((*identity).accepted)
+	// If its own key is in and still restricted, a members' relay may want another.
+	mayLackMember := h.cause == causeRestricted && h.needed.has((*identity).accepted)
+	switch {
+	case h.exclusive && !mayLackMember:
+		return h.named
+	case h.cause == causeHint && known != nil:
+		return slices.Concat(h.named, known)
+	}
+	return slices.Concat(h.named, known, ids)
+}
+
 func (ids identities) listedIn(list gjson.Result) identities {
 	values := list.Array()
 	return ids.where(func(id *identity) bool {

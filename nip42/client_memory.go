@@ -20,27 +20,6 @@ const (
 	namespaces
 )
 
-// A request is a REQ, COUNT, NEG-OPEN or EVENT that the relay may yet refuse.
-type request struct {
-	space   namespace
-	name    string
-	message []byte
-	isCount bool
-
-	loginsBefore loginCount // it was last sent
-	served       bool       // its EOSE has come since
-	hold         *hold
-	retries
-}
-
-func (r *request) markSent(logins loginCount) { r.loginsBefore, r.served, r.hold = logins, false, nil }
-
-func (r *request) resend(logins loginCount) []byte {
-	r.retried = r.retried || r.hold.cause == causeAuthRequired
-	r.markSent(logins)
-	return slices.Clone(r.message)
-}
-
 // requests is a bounded list of open requests.
 type requests struct {
 	open   []*request // oldest first
@@ -77,7 +56,7 @@ func (rs *requests) makeRoom(size int) bool {
 	}
 	for len(rs.open) == maxRequests || rs.size+size > maxRequestBytes {
 		// Dropping a held request would lose its refusal.
-		oldest := slices.IndexFunc(rs.open, func(r *request) bool { return r.hold == nil })
+		oldest := slices.IndexFunc(rs.open, func(r *request) bool { return !r.isHeld() })
 		if oldest < 0 {
 			return false
 		}
@@ -95,20 +74,10 @@ func (rs *requests) forget(r *request) {
 	}
 }
 
-// release gives up on a held request, and returns the message to deliver.
-func (rs *requests) release(r *request) []byte {
-	held := r.hold
-	r.hold = nil
-	if held.cause != causeHint { // an EOSE leaves its subscription open
-		rs.forget(r)
-	}
-	return held.message
-}
-
 func (rs *requests) held() []*request {
 	var held []*request
 	for _, r := range rs.open {
-		if r.hold != nil {
+		if r.isHeld() {
 			held = append(held, r)
 		}
 	}

@@ -99,3 +99,14 @@ func (ids identities) find(pubkey string) *identity {
 func (ids identities) awaiting(eventID []byte) *identity {
 	return ids.first(func(id *identity) bool { return id.authID != "" && id.authID == string(eventID) })
 }
+
+// sign asks for an AUTH event, unless the challenge is yet to come.
+func (c *Client) sign(id *identity, now time.Time, step *Step) {
+	if c.challenge == "" {
+		return
+	}
+	evt := NewEvent(c.relayURL, c.challenge, now)
+	evt.PubKey = id.pubkey
+	id.signedFor, id.signedAt, id.authID, id.waiting = c.challenge, now, evt.GetID(), true
+	step.Sign = append(step.Sign, evt)
+}

@@ -1,14 +1,42 @@
 package nip42
 
 import (
-	"encoding/json"
 	"slices"
 	"time"
 
+	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/internal/wire"
 )
 
 const maxChallengeLen = 1024
+
+// Sent records a message. Call it before you write the message, or the answer
+// may overtake it. The messages of a Step may pass through it like any other.
+func (c *Client) Sent(msg []byte) {
+	m := wire.Split(msg)
+	name, hasName := m.Text(1)
+	evt, hasEvent := m.Event(1)
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch label := m.Label(); {
+	case (label == "REQ" || label == "COUNT") && hasName:
+		c.requests.track(request{space: subscriptions, name: name, message: msg, isCount: label == "COUNT", loginsBefore: c.logins})
+	case label == "NEG-OPEN" && hasName:
+		c.requests.track(request{space: syncs, name: name, message: msg, loginsBefore: c.logins})
+	case label == "EVENT" && hasEvent:
+		c.requests.track(request{space: publications, name: evt.ID, message: msg, loginsBefore: c.logins})
+	case label == "CLOSE" && hasName:
+		c.requests.forget(c.requests.find(subscriptions, []byte(name)))
+	case label == "NEG-CLOSE" && hasName:
+		c.requests.forget(c.requests.find(syncs, []byte(name)))
+	case label == "AUTH" && hasEvent && evt.Kind == Kind && keys.IsHex(evt.ID):
+		// A signer may have changed the date, and with it the id, or used another key.
+		if id := c.identities.find(evt.PubKey); id != nil {
+			id.authID = evt.ID
+		}
+	}
+}
 
 // Received takes a message from the relay. Unless it is one to hold back, it is
 // the first in [Step.Deliver]. Of a message that the Client only passes on, such
@@ -93,34 +121,16 @@ func (c *Client) receivedOK(eventID, msg []byte, now time.Time) outcome {
 		c.requests.forget(req)
 	default:
 		reason, _ := m.Text(3)
-		return c.refused(req, causeOf(reason), msg, now)
+		return c.onRefusal(req, causeOf(reason), msg, now)
 	}
 	return noted
 }
 
 func (c *Client) receivedEOSE(name, msg []byte, _ time.Time) outcome {
-	req := c.requests.find(subscriptions, name)
-	if req == nil || req.isCount || req.hold != nil {
-		return passedOn
-	}
-	req.served = true
-	if c.followsHints && !req.followedHint && hasAuthHint(msg) {
-		return c.hinted(req, msg)
+	if req := c.requests.find(subscriptions, name); req != nil {
+		return c.onEOSE(req, msg)
 	}
 	return passedOn
-}
-
-func hasAuthHint(eose []byte) bool {
-	var hints []json.RawMessage
-	if m := wire.Split(eose); len(m) < 3 || json.Unmarshal(m[2], &hints) != nil {
-		return false
-	}
-	for i := range hints {
-		if hint, _ := wire.Message(hints).Text(i); hint == HintAuth {
-			return true
-		}
-	}
-	return false
 }
 
 func (c *Client) receivedCount(name, _ []byte, _ time.Time) outcome {
@@ -147,5 +157,5 @@ func (c *Client) receivedEnd(req *request, msg []byte, now time.Time) outcome {
 		return passedOn
 	}
 	reason, _ := m.Text(2)
-	return c.refused(req, causeOf(reason), msg, now)
+	return c.onRefusal(req, causeOf(reason), msg, now)
 }
