@@ -113,11 +113,11 @@ func execute(t testing.TB, url, sql string) {
 	require.NoError(t, err)
 }
 
-func startAt(t *testing.T, url string) *relaytest.Relay {
+func startAt(t testing.TB, url string) *relaytest.Relay {
 	return relaytest.Start(t, relay.Config{Open: opener(url)})
 }
 
-func startOnPostgres(t *testing.T, cfg relay.Config) *relaytest.Relay {
+func startOnPostgres(t testing.TB, cfg relay.Config) *relaytest.Relay {
 	cfg.Open = opener(db.newSchema(t))
 	return relaytest.Start(t, cfg)
 }

@@ -76,11 +76,13 @@ func TestASubscriptionRemembersABoundedNumberOfIDs(t *testing.T) {
 func TestBacklogLimits(t *testing.T) {
 	for capacity, size := range map[int]int{4096: 1, 32: 1 << 20} {
 		dropped := false
-		c := &connection{backlog: make(chan delivery, maxBacklog), drop: func() { dropped = true }}
+		c := &connection{backlog: newBacklog(), drop: func() { dropped = true }}
 		live := delivery{event: &outgoing{json: strings.Repeat("a", size)}}
 		for range capacity {
 			c.enqueue(live)
 		}
+		c.backlog.pop() // which makes room for one
+		c.enqueue(live)
 		assert.False(t, dropped)
 		c.enqueue(live)
 		assert.True(t, dropped)

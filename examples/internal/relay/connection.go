@@ -2,17 +2,10 @@ package relay
 
 import (
 	"context"
-	"sync/atomic"
 
 	"github.com/coder/websocket"
 
 	"github.com/nostracl/nostracl/nip42"
-)
-
-// A client that falls this far behind on live events is dropped.
-const (
-	maxBacklog      = 4096
-	maxBacklogBytes = 32 << 20
 )
 
 // A connection is one client. One goroutine handles its messages in order and
@@ -28,28 +21,13 @@ type connection struct {
 	subscriptions map[string]*subscription
 	challenged    bool // it was sent a challenge on connecting
 	asksByNIP41   bool
-
-	backlog      chan delivery
-	backlogBytes atomic.Int64
-}
-
-// A delivery is a live event. With none, it closes the subscription.
-type delivery struct {
-	sub   *subscription
-	event *outgoing
-}
-
-func (d delivery) size() int64 {
-	if d.event == nil {
-		return 0
-	}
-	return int64(len(d.event.json))
+	backlog       *backlog
 }
 
 func (r *Relay) serveSocket(ctx context.Context, socket *websocket.Conn, asksByNIP41 bool) {
 	c := &connection{
 		socket: socket, relay: r, visitor: r.logins.newVisitor(), challenged: !asksByNIP41, asksByNIP41: asksByNIP41,
-		subscriptions: map[string]*subscription{}, backlog: make(chan delivery, maxBacklog),
+		subscriptions: map[string]*subscription{}, backlog: newBacklog(),
 	}
 	c.ctx, c.drop = context.WithCancel(ctx)
 	defer c.close()
@@ -66,13 +44,10 @@ func (r *Relay) serveSocket(ctx context.Context, socket *websocket.Conn, asksByN
 			if !open {
 				return
 			}
-			// Live events that came first go out first.
-			for range len(c.backlog) {
-				c.deliver(<-c.backlog)
-			}
+			c.deliverBacklog() // live events that came first go out first
 			c.handle(msg)
-		case live := <-c.backlog:
-			c.deliver(live)
+		case <-c.backlog.ready:
+			c.deliverBacklog()
 		case <-r.closing:
 			socket.Close(websocket.StatusGoingAway, "the relay is shutting down")
 			return
@@ -112,18 +87,19 @@ func (c *connection) send(msg []byte) {
 }
 
 func (c *connection) enqueue(live delivery) {
-	select {
-	case c.backlog <- live:
-		if c.backlogBytes.Add(live.size()) > maxBacklogBytes {
-			c.drop()
-		}
-	default:
+	if !c.backlog.push(live) {
 		c.drop()
 	}
 }
 
+// deliverBacklog leaves what arrives meanwhile, so that the client's messages get their turn.
+func (c *connection) deliverBacklog() {
+	for range c.backlog.len() {
+		c.deliver(c.backlog.pop())
+	}
+}
+
 func (c *connection) deliver(live delivery) {
-	c.backlogBytes.Add(-live.size())
 	switch {
 	case c.subscriptions[live.sub.id] != live.sub: // closed since
 	case live.event == nil:

@@ -20,12 +20,12 @@ import (
 // A Relay runs on loopback, with a clock that starts at kit.Now and stands still.
 type Relay struct {
 	*relay.Relay
-	t       *testing.T
+	t       testing.TB
 	elapsed atomic.Int64
 }
 
 // Start runs a relay until the test ends.
-func Start(t *testing.T, cfg relay.Config) *Relay {
+func Start(t testing.TB, cfg relay.Config) *Relay {
 	r := &Relay{t: t}
 	cfg.Addr = "127.0.0.1:0"
 	cfg.Now = func() time.Time { return kit.Now.Add(time.Duration(r.elapsed.Load())) }
@@ -36,7 +36,7 @@ func Start(t *testing.T, cfg relay.Config) *Relay {
 
 // A Peer speaks the protocol by hand.
 type Peer struct {
-	t         *testing.T
+	t         testing.TB
 	url       string
 	Ctx       context.Context
 	Socket    *websocket.Conn
@@ -46,7 +46,7 @@ type Peer struct {
 // Dial connects to the relay's URL with a suffix, and reads nothing.
 func (r *Relay) Dial(suffix string) *Peer { return dial(r.t, r.URL()+suffix) }
 
-func dial(t *testing.T, url string) *Peer {
+func dial(t testing.TB, url string) *Peer {
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute) // only so that a hang fails
 	socket, _, err := websocket.Dial(ctx, url, nil)
 	require.NoError(t, err)
@@ -66,7 +66,7 @@ func (r *Relay) Connect(keys ...kit.Key) *Peer {
 }
 
 // Connect dials a relay at any URL, and reads the challenge.
-func Connect(t *testing.T, url string) *Peer {
+func Connect(t testing.TB, url string) *Peer {
 	p := dial(t, url)
 	first := p.Receive()
 	require.Equal(t, "AUTH", first.Text(0))

@@ -28,7 +28,7 @@ var (
 )
 
 // A Starter is [Start], on an empty store of its choice.
-type Starter func(*testing.T, relay.Config) *Relay
+type Starter func(testing.TB, relay.Config) *Relay
 
 // Run runs every test.
 func Run(t *testing.T, start Starter) {
