@@ -2,10 +2,14 @@ package main
 
 import (
 	"bufio"
+	"bytes"
+	"context"
+	"io"
 	"net"
 	"os/exec"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -85,4 +89,54 @@ func TestLoginsAreRefusedWhileRedisIsDown(t *testing.T) {
 	require.ErrorIs(t, err, nip41.ErrStoreFailed)
 	assert.Equal(t, nip42.PrefixError, nip42.PrefixOf(nip42.Reason(err)))
 	assert.NotContains(t, err.Error(), addr)
+}
+
+// losingTheFirstReply is a proxy that lets the first claim reach Redis, and calls
+// instead in place of passing its reply on.
+func losingTheFirstReply(t *testing.T, redisAddr string, instead func()) (addr string) {
+	listener := kit.Must(net.Listen("tcp", "127.0.0.1:0"))
+	t.Cleanup(func() { listener.Close() })
+	var lost atomic.Bool
+	serve := func(client net.Conn) {
+		defer client.Close()
+		server := kit.Must(net.Dial("tcp", redisAddr))
+		defer server.Close()
+		go func() { _, _ = io.Copy(server, client) }() // until either is closed
+		for reply := make([]byte, 4096); ; {
+			size, err := server.Read(reply)
+			if bytes.Equal(reply[:size], []byte("+OK\r\n")) && !lost.Swap(true) {
+				instead()
+				return
+			}
+			if _, errWrite := client.Write(reply[:size]); err != nil || errWrite != nil {
+				return
+			}
+		}
+	}
+	go func() {
+		for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
+			go serve(client)
+		}
+	}()
+	return listener.Addr().String()
+}
+
+func TestALostReplyIsNotAReplay(t *testing.T) {
+	addr, _ := startRedis(t)
+	proxy, login := losingTheFirstReply(t, addr, func() {}), newLogin(time.Now())
+	require.ErrorIs(t, logInAtANewMachine(proxy, login), nip41.ErrStoreFailed)
+	require.ErrorIs(t, logInAtANewMachine(proxy, login), nip41.ErrAlreadyUsed, "the claim did reach Redis")
+}
+
+func TestAClaimEndsAtItsDeadline(t *testing.T) {
+	addr, _ := startRedis(t)
+	proxy := losingTheFirstReply(t, addr, func() { <-t.Context().Done() })
+	client := NewClient(redis.Options{Addr: proxy, ReadTimeout: -1}) // so that only the deadline can end it
+	defer client.Close()
+	ctx, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
+	defer cancel()
+	_, err := Store{client}.Claim(ctx, "id", kit.Now, kit.Now)
+	var timeout net.Error
+	require.ErrorAs(t, err, &timeout)
+	assert.True(t, timeout.Timeout())
 }
