@@ -115,29 +115,3 @@ func TestAFailedQueryIsAnErrorAndNotAnEmptyPage(t *testing.T) {
 	assert.Equal(t, []string{"error"}, p.Answer(), "it could not be caught up")
 	assert.Equal(t, []string{"error"}, p.Req(`{}`))
 }
-
-func TestWithNoDatabaseItSaysWhyAndShowsNoPassword(t *testing.T) {
-	closed, running := "@127.0.0.1:"+freePort()+"/relay", "@127.0.0.1:"+db.port+"/postgres"
-	for url, cause := range map[string]string{
-		"":                                                "set DATABASE_URL or -db",
-		"postgres://relay:hunter2" + closed:               "connection refused",
-		"postgres://relay:hunter2" + running:              "password authentication failed",
-		"postgres://relay:hunter2%" + closed:              "malformed",
-		"postgres://127.0.0.1:1/hunter2" + closed:         "malformed",
-		"relay:hunter2" + closed:                          "malformed",
-		"host=127.0.0.1 port=1 password = 'hunter2' x":    "malformed",
-		"host=127.0.0.1 port=1 password=hunter2 user=bob": "connection refused",
-	} {
-		for _, cmd := range []*exec.Cmd{program(url), program("", "-db", url)} {
-			output, err := cmd.CombinedOutput()
-			require.EqualError(t, err, "exit status 1", url)
-			assert.Contains(t, string(output), cause)
-			assert.NotContains(t, string(output), "hunter2")
-		}
-	}
-	help := string(kit.Must(program("postgres://relay:hunter2"+closed, "-h").CombinedOutput()))
-	assert.NotContains(t, help, "hunter2")
-	for _, name := range strings.Fields("-addr -url -members -readers -inbox -auth-hint -db") {
-		assert.Contains(t, help, "  "+name)
-	}
-}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log"
-	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -45,7 +44,7 @@ func opener(url string) func(*gate.Gate, *relay.Hub) (relay.Store, error) {
 		if err != nil {
 			stop()
 			pool.Close()
-			return nil, fmt.Errorf("cannot use the database: %w", err)
+			return nil, fmt.Errorf("cannot use the database: %w", withoutURL(err))
 		}
 		go func() {
 			defer close(s.stopped)
@@ -61,27 +60,15 @@ func (s *store) Close() {
 	s.pool.Close()
 }
 
-var errBadURL = errors.New("the database's URL is malformed: write it as postgres://user:password@host:5432/name, " +
-	"with any of @ / ? # % or a space in the password percent-encoded")
-
 func newPool(url string) (*pgxpool.Pool, error) {
-	// pgx's own error quotes the URL, and cannot always find the password to hide it.
-	cfg, err := pgxpool.ParseConfig(strings.TrimSpace(url))
-	if err != nil || splitsPassword(url) {
-		return nil, errBadURL
+	cfg, err := parseURL(url)
+	if err != nil {
+		return nil, err
 	}
 	// The best index depends on a filter's values, and on the query's access.
 	cfg.ConnConfig.RuntimeParams["plan_cache_mode"] = "force_custom_plan"
 	cfg.ConnConfig.RuntimeParams["jit"] = "off" // compiling would take longer than any query here
 	return pgxpool.NewWithConfig(context.Background(), cfg)
-}
-
-// splitsPassword finds a password with a bare / ? or #. Part of it would be taken
-// for the host or the database's name, which errors show.
-func splitsPassword(url string) bool {
-	_, rest, _ := strings.Cut(url, "://")
-	end := strings.IndexAny(rest, "/?#")
-	return end >= 0 && strings.Contains(rest[end:], "@")
 }
 
 // createTables takes a lock, because IF NOT EXISTS fails when two processes race.
@@ -100,7 +87,7 @@ var errDatabase = nip42.Refuse(nip42.PrefixError, "the relay's database did not 
 // failed keeps the cause for the log, and returns what the client may be told.
 func failed(cause error) error {
 	if !errors.Is(cause, context.Canceled) { // which is only a client that has left
-		log.Print("postgres: ", cause)
+		log.Print("postgres: ", withoutURL(cause))
 	}
 	return errDatabase
 }
