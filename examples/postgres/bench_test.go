@@ -96,6 +96,27 @@ func BenchmarkRelay(b *testing.B) {
 	}
 }
 
+// The newest events have a prp filter that admits the reader, or are not there.
+func BenchmarkPageOfFilters(b *testing.B) {
+	const size = 100_000
+	stores, forBob := map[string]*store{}, prp(bob)
+	for _, name := range []string{"without", "with"} {
+		stores[name] = openStore(b, db.newSchema(b))
+		stores[name].load(b, 0, 1000, func(number int) *nostr.Event { return note(number, alice) })
+	}
+	stores["with"].load(b, 1000, 1000+size, func(number int) *nostr.Event { return note(number, alice, forBob) })
+	for _, limit := range []int{1, 100} {
+		for _, name := range []string{"without", "with"} {
+			b.Run(fmt.Sprintf("limit-%d/%s", limit, name), func(b *testing.B) {
+				s, filters := stores[name], nostr.Filters{{Kinds: []int{1}, Limit: limit}}
+				for b.Loop() {
+					require.Len(b, kit.Must(relay.Page(b.Context(), s.gate, s, filters, []string{bob})), limit)
+				}
+			})
+		}
+	}
+}
+
 func collect(ctx context.Context, g *gate.Gate, store gate.Store, f nostr.Filter, authed []string) (events []*nostr.Event, err error) {
 	for evt, err := range g.Query(ctx, store, f, authed...) {
 		if err != nil {

@@ -28,12 +28,24 @@ func matching(query string, filters nostr.Filters, access string, keys []string)
 // newest is matching for a page. With no keys, the first part is the whole page, and
 // is quicker to plan.
 func newest(filters nostr.Filters, access string, keys []string, limit int) statement {
-	query := pageQuery
 	if len(keys) == 0 {
-		query = newestQuery
+		return newestAfter(nil, filters, access, limit)
 	}
-	s := matching(query, filters, access, keys)
+	s := matching(pageQuery, filters, access, keys)
 	s.args["limit"] = limit
+	return s
+}
+
+// newestAfter selects the newest matches that have one access. Unless last is nil,
+// it starts after that event.
+func newestAfter(last *nostr.Event, filters nostr.Filters, access string, limit int) statement {
+	s := statement{args: pgx.NamedArgs{"access": access, "limit": limit}}
+	conditions := s.anyOf(filters, access)
+	if last != nil {
+		conditions = fmt.Sprintf("(%s) AND created_at <= %s AND (created_at < %[2]s OR id > %[3]s)",
+			conditions, param(&s, int64(last.CreatedAt)), param(&s, unhex(last.ID)[0]))
+	}
+	s.sql = fmt.Sprintf(newestQuery, conditions)
 	return s
 }
 

@@ -1,15 +1,22 @@
 package main
 
 import (
+	"context"
+	"slices"
+	"strconv"
 	"testing"
 
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/nostracl/nostracl/examples/internal/relay"
 	"github.com/nostracl/nostracl/examples/internal/relaytest"
+	"github.com/nostracl/nostracl/gate"
 	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/nip42"
 )
 
 // A plan is a node of what EXPLAIN ANALYZE reports. Its counts are for each loop.
@@ -85,6 +92,69 @@ func TestStrangersFiltersCutNoFeedShort(t *testing.T) {
 	_, err := s.Count(t.Context(), nostr.Filters{{}}, []string{bob})
 	require.ErrorIs(t, err, errTooManyToCount)
 	assert.EqualValues(t, 3, kit.Must(s.Count(t.Context(), nostr.Filters{{Authors: []string{alice}}}, []string{bob})))
+}
+
+// Hundreds share each second, so batches of the scan end in the middle of one.
+func TestAnyLimitIsHonoured(t *testing.T) {
+	s, tags := openStore(t, db.newSchema(t)), nostr.Tags{prp(bob), prp(carol), prp(carol), {"rp", bob}, {"t", "public"}}
+	var visible []*nostr.Event
+	s.load(t, 0, 3000, func(number int) *nostr.Event {
+		evt := note(number, alice, tags[number%len(tags)], nostr.Tag{"t", strconv.Itoa(number % len(tags) / 3)})
+		evt.CreatedAt = nostr.Timestamp(number / 700)
+		if s.gate.CheckRead(evt, bob) == nil {
+			visible = append(visible, evt)
+		}
+		return evt
+	})
+	slices.SortFunc(visible, relay.NewestFirst)
+	for _, f := range []nostr.Filter{{}, {Tags: nostr.TagMap{"t": {"0"}}}} { // the second has only prp events
+		want := slices.DeleteFunc(slices.Clone(visible), func(evt *nostr.Event) bool { return !f.Matches(evt) })
+		for _, f.Limit = range []int{1, 2, 3, 7, 100, 501, 1799, 100_000} {
+			assert.Equal(t, ids(want[:min(len(want), f.Limit)]), ids(kit.Must(s.Find(t.Context(), f, []string{bob}))), f.String())
+		}
+	}
+}
+
+func ids(events []*nostr.Event) (list []string) {
+	for _, evt := range events {
+		list = append(list, evt.ID)
+	}
+	return list
+}
+
+func TestAShortPageDownloadsFewRows(t *testing.T) {
+	s, forBob := openStore(t, db.newSchema(t)), prp(bob)
+	s.load(t, 0, 5000, func(number int) *nostr.Event { return note(number, alice, forBob) })
+	var downloaded rowCounter
+	cfg := s.pool.Config()
+	cfg.ConnConfig.Tracer = &downloaded
+	traced := &store{pool: kit.Must(pgxpool.NewWithConfig(t.Context(), cfg)), gate: s.gate, scanRows: s.scanRows}
+	defer traced.pool.Close()
+	require.Len(t, kit.Must(traced.Find(t.Context(), nostr.Filter{Limit: 3}, []string{bob})), 3)
+	assert.EqualValues(t, 3, downloaded)
+}
+
+type rowCounter int64
+
+func (*rowCounter) TraceQueryStart(ctx context.Context, _ *pgx.Conn, _ pgx.TraceQueryStartData) context.Context {
+	return ctx
+}
+
+func (c *rowCounter) TraceQueryEnd(_ context.Context, _ *pgx.Conn, end pgx.TraceQueryEndData) {
+	*c += rowCounter(end.CommandTag.RowsAffected())
+}
+
+func TestACountThatIsCutShortSaysSo(t *testing.T) {
+	url, forOthers := db.newSchema(t), prp(carol)
+	openStore(t, url).load(t, 0, 11, func(number int) *nostr.Event { return note(number, alice, forOthers) })
+	p := relaytest.Start(t, relay.Config{Open: func(g *gate.Gate, hub *relay.Hub) (relay.Store, error) {
+		s := kit.Must(opener(url)(g, hub)).(*store)
+		s.scanRows = 10
+		return s, nil
+	}}).Connect(kit.Carol)
+	p.Send(`["COUNT","count",{}]`)
+	assert.Equal(t, nip42.Closed("count", errTooManyToCount), p.ReceiveRaw())
+	assert.Equal(t, []string{`{"count":10}`}, p.Count(`{"since":1700000001}`))
 }
 
 func TestTheGateOverrulesAWrongIndex(t *testing.T) {

@@ -23,6 +23,8 @@ const (
 	maxScanTime = 3 * time.Second
 )
 
+const batchGrowth = 8
+
 func (s *store) Find(ctx context.Context, f nostr.Filter, authed []string) ([]*nostr.Event, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
@@ -34,7 +36,7 @@ func (s *store) Find(ctx context.Context, f nostr.Filter, authed []string) ([]*n
 	if indexed.isFull() && len(indexed.events) > 0 { // nothing older can get onto the page
 		f.Since = &indexed.events[len(indexed.events)-1].CreatedAt
 	}
-	switch err := s.scanFilters(ctx, nostr.Filters{f}, authed, scanned.add); {
+	switch err := s.scanFilters(ctx, nostr.Filters{f}, authed, f.Limit, scanned.add); {
 	case errors.Is(err, gate.ErrIncomplete):
 		log.Print("postgres: a page may lack some prp events, since there were too many to check")
 	case err != nil:
@@ -55,7 +57,8 @@ func (s *store) Count(ctx context.Context, filters nostr.Filters, authed []strin
 		return 0, failed(err)
 	}
 	isAuthed := func(key string) bool { return slices.Contains(authed, key) }
-	err = s.scanFilters(ctx, filters, authed, func(evt *nostr.Event) bool {
+	// One batch is one snapshot, so no event is missed as a new version takes its place.
+	err = s.scanFilters(ctx, filters, authed, s.scanRows+1, func(evt *nostr.Event) bool {
 		if !slices.ContainsFunc(s.gate.Audience(evt).Readers(), isAuthed) { // or it is counted already
 			count++
 		}
@@ -72,21 +75,35 @@ func (s *store) Count(ctx context.Context, filters nostr.Filters, authed []strin
 
 // scanFilters gives take the events with prp filters that the keys may read, newest
 // first, until it returns false. Past a bound, it returns gate.ErrIncomplete.
-func (s *store) scanFilters(ctx context.Context, filters nostr.Filters, authed []string, take func(*nostr.Event) bool) error {
+//
+// pgx downloads every row of a query, even after the last that is wanted. So the
+// rows come in batches, which start at the given size and grow.
+func (s *store) scanFilters(ctx context.Context, filters nostr.Filters, authed []string, size int, take func(*nostr.Event) bool) error {
 	if len(authed) == 0 {
 		return nil
 	}
 	scanCtx, cancel := context.WithTimeout(ctx, maxScanTime)
 	defer cancel()
-	rows := 0
-	err := s.each(scanCtx, newest(filters, accessFilters, nil, s.scanRows+1), func(evt *nostr.Event) bool {
-		rows++
-		return rows <= s.scanRows && scanCtx.Err() == nil && (s.gate.CheckRead(evt, authed...) != nil || take(evt))
-	})
-	if rows > s.scanRows || rows > 0 && scanCtx.Err() != nil && ctx.Err() == nil {
-		return gate.ErrIncomplete
+	var last *nostr.Event
+	for read, wanted := 0, true; ; size *= batchGrowth {
+		size = min(size, s.scanRows+1-read)
+		full := read + size
+		err := s.each(scanCtx, newestAfter(last, filters, accessFilters, size), func(evt *nostr.Event) bool {
+			if read, last = read+1, evt; read > s.scanRows || scanCtx.Err() != nil {
+				return false
+			}
+			wanted = s.gate.CheckRead(evt, authed...) != nil || take(evt)
+			return wanted
+		})
+		switch {
+		case !wanted:
+			return nil
+		case read > s.scanRows || read > 0 && scanCtx.Err() != nil && ctx.Err() == nil:
+			return gate.ErrIncomplete
+		case err != nil || read < full || size <= 0:
+			return cmp.Or(err, ctx.Err())
+		}
 	}
-	return cmp.Or(err, ctx.Err())
 }
 
 // each gives take the events that a statement selects, until it returns false.
