@@ -22,8 +22,8 @@ import (
 // in the order given. A filter for direct messages or gift wraps takes each key
 // that it names. If the relay or you turn down the keys of such a filter, or the
 // author of a protected event, no other key is revealed in their place. To read
-// events that a relay leaves out in silence, as it does those of package nip76,
-// call [Client.Authenticate] or [Client.AuthenticateOnHint].
+// events that a relay leaves out in silence, as it does those of package nip76, or
+// a second key's messages once the first is in, call [Client.Authenticate].
 //
 // A refused REQ, COUNT, NEG-OPEN or EVENT is sent again once a login may help:
 //
@@ -43,7 +43,8 @@ import (
 //
 // It is safe for concurrent use. The zero Client has no keys, and takes none.
 type Client struct {
-	relayURL string
+	relayURL   string
+	lurePrefix string // random, so that no subscription of the application has it
 
 	mu           sync.Mutex
 	identities   identities
@@ -57,6 +58,7 @@ type connection struct {
 	stoppedWaiting bool // for a challenge, on behalf of Authenticate
 	logins         loginCount
 	requests       requests
+	lures          lures
 }
 
 // A Step is what a [Client] needs you to do, in this order.
@@ -65,7 +67,7 @@ type Step struct {
 	// with [AuthAnswer], or call [Client.Decline]. Relays refuse an old one, so if
 	// a person must approve it, set CreatedAt when it is signed.
 	Sign []nostr.Event
-	// Resend holds messages to send again.
+	// Resend holds messages to send again, and those of [Client.DrawChallenge].
 	Resend [][]byte
 	// Deliver holds the relay's messages for your application. A refusal that
 	// authenticating may overcome is held back, and comes out of a later Step
@@ -82,7 +84,7 @@ func NewClient(relayURL string, pubkeys ...string) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("nip42: relay URL: %w", err)
 	}
-	c := &Client{relayURL: u.Normal()}
+	c := &Client{relayURL: u.Normal(), lurePrefix: keys.RandomHex(8)}
 	for _, pubkey := range pubkeys {
 		if err := c.AddKey(pubkey); err != nil {
 			return nil, err
@@ -113,7 +115,9 @@ func (c *Client) AddKey(pubkey string) error {
 
 // Authenticate asks for every key that the Client has to be authenticated now,
 // or as soon as the challenge comes, and again after each [Client.Reset]. Wait
-// until [Client.Authenticating] is false before you subscribe.
+// until [Client.Authenticating] is false before you subscribe, and then see in
+// [Client.PubKeys] whether it worked. Some relays send no challenge unless you also
+// call [Client.DrawChallenge].
 func (c *Client) Authenticate(now time.Time) Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -143,6 +147,9 @@ func (c *Client) AuthenticateOnHint(on bool) {
 // Authenticating reports whether the Client is waiting: for the OK of an AUTH, or
 // for a challenge that [Client.Authenticate] or a refused request needs. A relay
 // may never send either, so set a deadline, and then call [Client.StopWaiting].
+//
+// It is also true while your signer has an event from [Step.Sign], which is not the
+// relay's time. Stop the deadline then, and start it afresh when you write the AUTH.
 func (c *Client) Authenticating() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -152,7 +159,8 @@ func (c *Client) Authenticating() bool {
 
 // StopWaiting gives up on a challenge or an OK that has not come, and leaves
 // nothing held back. Some relays accept an AUTH in silence, so each request that
-// waited for one is sent again, once. The other refusals are delivered.
+// waited for one is sent again, once. The other refusals are delivered. Do not call
+// it while a signer is at work: that retry would be spent before the AUTH has gone.
 //
 // Unlike [Client.Reset], it is for a connection that stays open: the Client keeps
 // the challenge and the open requests, and a late OK still counts.

@@ -20,6 +20,7 @@ func (c *Client) Sent(msg []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch label := m.Label(); {
+	case c.isLure([]byte(name)): // never retried
 	case (label == "REQ" || label == "COUNT") && hasName:
 		c.requests.track(request{space: subscriptions, name: name, message: msg, isCount: label == "COUNT", loginsBefore: c.logins})
 	case label == "NEG-OPEN" && hasName:
@@ -38,9 +39,9 @@ func (c *Client) Sent(msg []byte) {
 	}
 }
 
-// Received takes a message from the relay. Unless it is one to hold back, it is
-// the first in [Step.Deliver]. Of a message that the Client only passes on, such
-// as an EVENT, it reads just the first few bytes.
+// Received takes a message from the relay. Unless it is one to hold back, or answers
+// [Client.DrawChallenge], it is the first in [Step.Deliver]. Of a message that the
+// Client only passes on, such as an EVENT, it reads just the first few bytes.
 func (c *Client) Received(msg []byte, now time.Time) Step {
 	// This is small enough to inline, so that the list can stay on the caller's stack.
 	return c.receive([][]byte{msg}, msg, now)
@@ -60,6 +61,7 @@ func (c *Client) receive(alone [][]byte, msg []byte, now time.Time) Step {
 	label, rest := wire.Label(msg)
 	var handle func(c *Client, subject, msg []byte, now time.Time) outcome
 	switch string(label) {
+	case "EVENT": // only a lure's is not passed on
 	case "AUTH":
 		handle = (*Client).receivedChallenge
 	case "OK":
@@ -76,7 +78,10 @@ func (c *Client) receive(alone [][]byte, msg []byte, now time.Time) Step {
 		return Step{Deliver: alone}
 	}
 	subject, _ := wire.NextText(rest)
-	if subject == nil {
+	switch {
+	case c.isLure(subject):
+		return c.receivedForLure(label, subject)
+	case handle == nil || subject == nil:
 		return Step{Deliver: alone}
 	}
 

@@ -35,6 +35,31 @@ func TestClientAtStrfry(t *testing.T) {
 		send ["EVENT",$protectedB]
 		recv ["OK","protected",false,"restricted: must be published by the author"] => sign B
 		recv ["OK","$authB",false,"error: already authenticated"] => pass, deliver OK protected`)
+	// It answers a filter with an open kind in it, and leaves the messages out.
+	play(t, `
+		authenticate
+		send ["REQ","mixed",{"kinds":[1,4]}]
+		recv ["EOSE","mixed"] => pass
+		draw => lure 1059
+		recv ["AUTH","c"] => pass, sign A, sign B, sign C
+		recv ["CLOSED","$lure","ERROR: auth-required: requested filter requires authentication"]
+		recv ["OK","$authA",true,"successfully authenticated"] => pass
+		recv ["OK","$authB",false,"error: already authenticated"] => pass
+		recv ["OK","$authC",false,"error: already authenticated"] => pass
+		authenticating? => false`)
+	// With restrictedReadKinds = "4".
+	play(t, `
+		authenticate
+		draw => lure 1059
+		recv ["EOSE","$lure"] => close lure, lure 4
+		recv ["AUTH","c"] => pass, sign A, sign B, sign C
+		recv ["CLOSED","$lure","ERROR: auth-required: requested filter requires authentication"]`)
+	// With no serviceUrl, as it is installed, it challenges and takes no login.
+	play(t, `
+		send ["REQ","inbox",{"kinds":[1059],"#p":["$B"]}]
+		recv ["AUTH","c"] => pass
+		recv ["CLOSED","inbox","ERROR: auth-required: requested filter requires authentication"] => sign B
+		recv ["OK","$authB",false,"error: relay needs serviceUrl to be configured before AUTH can work"] => pass, deliver CLOSED inbox`)
 	// With AUTH turned off.
 	play(t, `
 		send ["EVENT",$protectedB]

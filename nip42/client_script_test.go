@@ -9,6 +9,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/stretchr/testify/require"
+	"github.com/tidwall/gjson"
 
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/internal/wire"
@@ -23,16 +24,18 @@ type scene struct {
 	now    time.Time
 	sent   map[string]bool
 	logins map[string]string // the id of each key's last AUTH
+	lure   string
 }
 
 // play runs a script. Each line is an action, and after "=>" all that its Step
 // must hold, where "pass" delivers the message that was just received.
 //
 // In a message, $A is a public key, and $authA the id of its last AUTH. $protectedB
-// and $noteB are events by B, with the ids "protected" and "note".
+// and $noteB are events by B, with the ids "protected" and "note". $lure is the id
+// of the last REQ that the Client made up.
 func play(t *testing.T, script string) {
 	t.Helper()
-	s := scene{newApp(kit.Alice, kit.Bob, kit.Carol).Client, kit.Now, map[string]bool{}, map[string]string{}}
+	s := scene{newApp(kit.Alice, kit.Bob, kit.Carol).Client, kit.Now, map[string]bool{}, map[string]string{}, ""}
 	for i, line := range strings.Split(strings.TrimSpace(script), "\n") {
 		action, want, _ := strings.Cut(line, "=>")
 		verb, argument, _ := strings.Cut(strings.TrimSpace(action), " ")
@@ -42,6 +45,7 @@ func play(t *testing.T, script string) {
 
 func (s *scene) expand(text string) string {
 	pairs := []string{
+		"$lure", s.lure,
 		"$protectedB", nostr.Event{ID: "protected", PubKey: kit.Bob.Public, Tags: nostr.Tags{{"-"}}}.String(),
 		"$noteB", nostr.Event{ID: "note", PubKey: kit.Bob.Public}.String(),
 	}
@@ -69,6 +73,10 @@ func (s *scene) act(t *testing.T, verb, argument string) (effects string) {
 		s.now = s.now.Add(kit.Must(time.ParseDuration(argument)))
 	case "authenticate":
 		step = s.Authenticate(s.now)
+	case "draw":
+		step = s.DrawChallenge()
+	case "reset":
+		step = s.Reset()
 	case "hints":
 		s.AuthenticateOnHint(argument == "on")
 	case "stop":
@@ -94,9 +102,12 @@ func (s *scene) follow(t *testing.T, step nip42.Step, received string) string {
 		}
 	}
 	for _, msg := range step.Resend {
-		require.Contains(t, s.sent, string(msg))
 		s.Sent(msg)
-		effects = append(effects, "resend "+subjectOf(msg))
+		if s.sent[string(msg)] {
+			effects = append(effects, "resend "+subjectOf(msg))
+		} else {
+			effects = append(effects, s.followLure(t, msg))
+		}
 	}
 	for i, msg := range step.Deliver {
 		if i == 0 && string(msg) == received {
@@ -106,6 +117,18 @@ func (s *scene) follow(t *testing.T, step nip42.Step, received string) string {
 		}
 	}
 	return strings.Join(effects, ", ")
+}
+
+// followLure takes a message that the script did not send: a REQ that names nobody,
+// or its CLOSE.
+func (s *scene) followLure(t *testing.T, msg []byte) (effect string) {
+	if string(msg) == `["CLOSE","`+s.lure+`"]` {
+		return "close lure"
+	}
+	s.lure = subjectOf(msg)
+	kind := gjson.GetBytes(msg, "2.kinds.0").Raw
+	require.JSONEq(t, fmt.Sprintf(`["REQ",%q,{"kinds":[%s],"authors":["%064d"]}]`, s.lure, kind, 0), string(msg))
+	return "lure " + kind
 }
 
 // subjectOf returns the id of the request that msg makes or answers.

@@ -20,8 +20,10 @@
 // # Clients
 //
 // Tell a [Client] what you send and receive, and it tells you what to sign and
-// what to send again. If it waits too long for the relay, call
-// [Client.StopWaiting]. For a flow of your own, sign what [NewEvent] returns.
+// what to send again. It logs in when the relay refuses something. To log in
+// before that, call [Client.Authenticate] and [Client.DrawChallenge]. If it waits
+// too long for the relay, call [Client.StopWaiting]. For a flow of your own, sign
+// what [NewEvent] returns.
 //
 // # Relay URLs
 //

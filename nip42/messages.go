@@ -31,8 +31,11 @@ const HintAuth = "auth"
 // EOSE returns the message that ends a subscription's stored events, with the
 // hints of NIP-67 if there are any. It is valid JSON whatever the id holds.
 //
-// Send [HintAuth] to every connection that has a challenge and no key. If you
-// sent it only when something is hidden, it would give hidden events away.
+// A hint breaks some clients. Nostrify 0.54 drops an EOSE that has one, so its
+// queries never end, even for public notes. Send none unless you know your clients.
+//
+// If you do send [HintAuth], send it to every connection that has a challenge and
+// no key. Sent only when something is hidden, it would give hidden events away.
 func EOSE(subscriptionID string, hints ...string) []byte {
 	if len(hints) == 0 {
 		return wire.Build("EOSE", wire.Quote(subscriptionID))
