@@ -48,6 +48,8 @@ func hintFor(err error, opts options, hasKey bool) string {
 func loginHint(login client.LoginError) string {
 	const remedy = "Give -relay the URL that the relay calls itself by, or add this one to its URLs (-url in the example relay)."
 	switch reason := string(login.Refusal); {
+	case strings.Contains(reason, "needs serviceUrl"): // strfry, as it is installed
+		return "the relay takes no login until its operator sets relay.auth.serviceUrl; without -auth, you can still use what is public"
 	case blamesURL.MatchString(reason):
 		return fmt.Sprintf("the login was signed for %s, and the relay goes by another URL. %s", login.RelayURL, remedy)
 	case !blamesOther.MatchString(reason):

@@ -59,7 +59,7 @@ func useRelay(opts options, signers []client.Signer, stdout, stderr io.Writer) e
 	}
 	defer conn.Close()
 	if opts.auth {
-		// strfry, for one, sends its challenge only when it refuses a request.
+		// A relay that confirms nothing may have no logins, or take them in silence.
 		if err := conn.Authenticate(ctx); err != nil && !errors.Is(err, client.ErrUnconfirmed) {
 			return err
 		}

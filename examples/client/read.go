@@ -32,6 +32,8 @@ func read(ctx context.Context, conn *client.Conn, opts options, hasKey bool, std
 		return fmt.Errorf("%s, because the login failed: %w", warning, conn.LoginFailure())
 	case conn.SentLogin():
 		fmt.Fprintf(stderr, "client: %s, because it did not confirm the login\n", warning)
+	case opts.auth:
+		fmt.Fprintf(stderr, "client: %s, because it sent no challenge to log in with\n", warning)
 	case hasKey:
 		fmt.Fprintf(stderr, "client: %s; to see yours, add -auth\n", warning)
 	default:

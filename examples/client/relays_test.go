@@ -23,6 +23,10 @@ const (
 	accepted  = `["OK","$id",true,""]`
 	eose      = `["EOSE","1"]`
 	hinted    = `["EOSE","1",["auth"]]`
+
+	// Answers to the REQ with which -auth draws a challenge.
+	lureRefused = `["CLOSED","$sub","ERROR: auth-required: requested filter requires authentication"]`
+	lureServed  = `["EOSE","$sub"]`
 )
 
 var (
@@ -31,7 +35,8 @@ var (
 )
 
 // scripted starts a relay that follows a script. A line is a message to send, in
-// which $id is the last event's id, or the label of one that it must be sent.
+// which $id is the last event's id and $sub the last REQ's, or the label of one that
+// it must be sent.
 func scripted(t *testing.T, script ...string) (url string) {
 	finished := make(chan struct{})
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
@@ -39,14 +44,19 @@ func scripted(t *testing.T, script ...string) (url string) {
 		socket := kit.Must(websocket.Accept(w, req, nil))
 		defer socket.Close(websocket.StatusNormalClosure, "")
 		var evt nostr.Event
+		var sub string
 		for _, line := range script {
 			if strings.HasPrefix(line, "[") {
-				assert.NoError(t, socket.Write(req.Context(), websocket.MessageText, []byte(strings.ReplaceAll(line, "$id", evt.ID))))
+				line = strings.NewReplacer("$id", evt.ID, "$sub", sub).Replace(line)
+				assert.NoError(t, socket.Write(req.Context(), websocket.MessageText, []byte(line)))
 				continue
 			}
 			_, msg, _ := socket.Read(req.Context())
 			assert.Equal(t, line, wire.Split(msg).Label())
 			evt, _ = wire.Split(msg).Event(1)
+			if line == "REQ" {
+				sub, _ = wire.Split(msg).Text(1)
+			}
 		}
 		_, msg, _ := socket.Read(req.Context())
 		assert.Empty(t, string(msg), "after the script")
@@ -61,6 +71,9 @@ func scripted(t *testing.T, script ...string) (url string) {
 func TestReadingAtOtherRelays(t *testing.T) {
 	const unconfirmed = "client: the relay may have left out restricted notes, because it did not confirm the login\n"
 	both := newer.String() + "\n" + older.String() + "\n"
+	withNoChallengeDrawn := func(script ...string) []string {
+		return append([]string{"REQ", lureServed, "CLOSE", "REQ", lureServed, "CLOSE"}, script...)
+	}
 	for name, c := range map[string]struct {
 		flags          string
 		script         []string
@@ -79,13 +92,20 @@ func TestReadingAtOtherRelays(t *testing.T) {
 			"", []string{challenge, "REQ", refused, "AUTH", "REQ", olderEvent, newerEvent, eose, "CLOSE"}, both, unconfirmed,
 		},
 		"that sends no OK, with -auth": {
-			"-auth", []string{challenge, "AUTH", "REQ", eose, "CLOSE"}, "", unconfirmed,
+			"-auth", []string{challenge, "REQ", lureRefused, "AUTH", "REQ", eose, "CLOSE"}, "", unconfirmed,
+		},
+		"like strfry, which would answer a mixed filter without a challenge": {
+			"-auth -kinds 1,4", []string{"REQ", challenge, lureRefused, "AUTH", accepted, "REQ", olderEvent, newerEvent, eose, "CLOSE"}, both, "",
+		},
+		"with no AUTH, with -auth": {
+			"-auth", withNoChallengeDrawn("REQ", olderEvent, newerEvent, eose, "CLOSE"),
+			both, "client: the relay may have left out restricted notes, because it sent no challenge to log in with\n",
 		},
 		"that challenges only as it refuses": {
-			"-auth", []string{"REQ", challenge, `["CLOSED","1","ERROR: auth-required: no"]`, "AUTH", accepted, "REQ", olderEvent, newerEvent, eose, "CLOSE"}, both, "",
+			"-auth", withNoChallengeDrawn("REQ", challenge, `["CLOSED","1","ERROR: auth-required: no"]`, "AUTH", accepted, "REQ", olderEvent, newerEvent, eose, "CLOSE"), both, "",
 		},
 		"that challenges only as it hints": {
-			"-auth", []string{"REQ", olderEvent, challenge, hinted, "AUTH", accepted, newerEvent, "REQ", olderEvent, newerEvent, eose, "CLOSE"}, both, "",
+			"-auth", withNoChallengeDrawn("REQ", olderEvent, challenge, hinted, "AUTH", accepted, newerEvent, "REQ", olderEvent, newerEvent, eose, "CLOSE"), both, "",
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -100,13 +120,14 @@ func TestReadingAtOtherRelays(t *testing.T) {
 
 func TestTheHintForARefusedLogin(t *testing.T) {
 	for reason, want := range map[string]string{
-		"error: incorrect or missing relay tag, expected: wss://a.example": "the relay goes by another URL",
-		"invalid: relay url does not match":                                "the relay goes by another URL",
-		"error: failed to authenticate":                                    "the relay may go by another URL",
-		"restricted: authentication error: Invalid AUTH message":           "the relay may go by another URL",
-		"invalid: created_at is too far from the current time":             "",
+		"error: incorrect or missing relay tag, expected: wss://a.example":    "the relay goes by another URL",
+		"invalid: relay url does not match":                                   "the relay goes by another URL",
+		"error: failed to authenticate":                                       "the relay may go by another URL",
+		"restricted: authentication error: Invalid AUTH message":              "the relay may go by another URL",
+		"error: relay needs serviceUrl to be configured before AUTH can work": "until its operator sets relay.auth.serviceUrl",
+		"invalid: created_at is too far from the current time":                "",
 	} {
-		_, err := commandFor(scripted(t, challenge, "AUTH", `["OK","$id",false,"`+reason+`"]`))(kit.Bob.Secret, "read", "-auth")
+		_, err := commandFor(scripted(t, challenge, "REQ", "AUTH", `["OK","$id",false,"`+reason+`"]`))(kit.Bob.Secret, "read", "-auth")
 		require.ErrorContains(t, err, reason)
 		require.ErrorContains(t, err, want)
 		assert.Equal(t, want != "", strings.Contains(err.Error(), "hint:"), reason)
@@ -146,7 +167,7 @@ func TestASignerThatFailsIsDeclined(t *testing.T) {
 }
 
 func TestLoggingInLosesNoEvents(t *testing.T) {
-	url := scripted(t, challenge, "AUTH", olderEvent, accepted, newerEvent)
+	url := scripted(t, challenge, "REQ", "AUTH", olderEvent, accepted, newerEvent)
 	conn := kit.Must(client.Dial(t.Context(), url, kit.Must(client.NewSigner(kit.Bob.Secret))))
 	defer conn.Close()
 	require.NoError(t, conn.Authenticate(t.Context()))

@@ -91,6 +91,7 @@ func (c *Conn) waitOnce(ctx context.Context) error {
 		if !open {
 			return c.socket.err
 		}
+		c.socket.took(msg)
 		c.logins.observe(msg)
 		return c.follow(ctx, c.auth.Received(msg, time.Now()))
 	case <-c.giveUp:
@@ -127,12 +128,13 @@ func (c *Conn) follow(ctx context.Context, step nip42.Step) error {
 func (c *Conn) answer(ctx context.Context, unsigned nostr.Event) error {
 	evt := unsigned
 	evt.CreatedAt = nostr.Now() // an earlier signer may have taken minutes
-	if c.signers[evt.PubKey].Sign(&evt) != nil || evt.PubKey != unsigned.PubKey {
+	err := c.signers[evt.PubKey].Sign(&evt)
+	c.giveUp = nil // the relay's time starts afresh, however long the signer took
+	if err != nil || evt.PubKey != unsigned.PubKey {
 		// The signer's own error may quote its key.
 		c.logins.failure = errors.New("the signer failed, or used another key")
 		return c.follow(ctx, c.auth.Decline(unsigned, time.Now()))
 	}
 	c.logins.sent(evt)
-	c.giveUp = nil // the relay's time starts now
 	return c.Send(ctx, nip42.AuthAnswer(evt))
 }

@@ -14,7 +14,7 @@ import (
 
 // ErrUnconfirmed means that the relay sent no challenge, or no answer to an AUTH.
 // The connection is still of use: the relay may have taken the login in silence,
-// or may send its challenge only when it refuses something.
+// or may send its challenge with a later refusal.
 var ErrUnconfirmed = errors.New("the relay did not confirm the login")
 
 // A LoginError is the relay's Refusal of an AUTH.
@@ -27,9 +27,12 @@ func (e LoginError) Unwrap() error { return e.Refusal }
 
 // Authenticate logs every signer in now, as a reader of restricted events must.
 func (c *Conn) Authenticate(ctx context.Context) error {
-	c.logins.failure = nil
+	c.logins.wanted, c.logins.failure = true, nil
 	c.auth.AuthenticateOnHint(true) // in case the challenge comes only with an EOSE
 	err := c.follow(ctx, c.auth.Authenticate(time.Now()))
+	if err == nil {
+		err = c.follow(ctx, c.auth.DrawChallenge())
+	}
 	for err == nil && c.auth.Authenticating() {
 		err = c.waitOnce(ctx)
 	}
@@ -47,9 +50,11 @@ func (c *Conn) Authenticate(ctx context.Context) error {
 	return nil
 }
 
-// MayBeMissingEvents reports whether the relay has offered a login, and confirmed
-// none. Such a relay may leave events out of an answer in silence.
-func (c *Conn) MayBeMissingEvents() bool { return c.logins.offered && !c.logins.confirmed }
+// MayBeMissingEvents reports whether a login was offered or wanted, and the relay has
+// confirmed none. Such a relay may leave events out of an answer in silence.
+func (c *Conn) MayBeMissingEvents() bool {
+	return (c.logins.offered || c.logins.wanted) && !c.logins.confirmed
+}
 
 // SentLogin reports whether an AUTH has been sent.
 func (c *Conn) SentLogin() bool { return len(c.logins.relayURLs) > 0 }
@@ -59,9 +64,9 @@ func (c *Conn) LoginFailure() error { return c.logins.failure }
 
 // logins keeps what there is to tell the user about a connection's AUTHs.
 type logins struct {
-	offered, confirmed bool
-	relayURLs          map[string]string // by the id of each AUTH
-	failure            error
+	offered, wanted, confirmed bool
+	relayURLs                  map[string]string // by the id of each AUTH
+	failure                    error
 }
 
 func (l *logins) sent(evt nostr.Event) {

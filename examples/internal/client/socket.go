@@ -2,19 +2,29 @@ package client
 
 import (
 	"context"
+	"sync/atomic"
 
 	"github.com/coder/websocket"
 )
 
-const maxMessageBytes = 32 << 20
+const (
+	maxMessageBytes = 32 << 20
+	// With this much unread, a socket stops reading until the application catches up.
+	maxUnread      = 4096
+	maxUnreadBytes = 32 << 20
+)
 
 // A socket is a WebSocket that is read through a channel. Cancelling a Read would
-// close the connection, and a Conn must be able to stop waiting and go on.
+// close the connection, and a Conn must be able to stop waiting and go on. Pings are
+// answered only during a Read, so it reads ahead while the Conn is idle or signing.
 type socket struct {
 	ws       *websocket.Conn
 	stop     context.CancelFunc
-	messages chan []byte
-	err      error // why messages was closed
+	messages chan []byte // call took for each
+	err      error       // why messages was closed
+
+	unreadBytes atomic.Int64
+	shrunk      chan struct{} // wakes read when there may be room again
 }
 
 func dialSocket(ctx context.Context, url string) (*socket, error) {
@@ -24,7 +34,7 @@ func dialSocket(ctx context.Context, url string) (*socket, error) {
 	}
 	ws.SetReadLimit(maxMessageBytes)
 	reading, stop := context.WithCancel(context.Background())
-	s := &socket{ws: ws, stop: stop, messages: make(chan []byte)}
+	s := &socket{ws: ws, stop: stop, messages: make(chan []byte, maxUnread), shrunk: make(chan struct{}, 1)}
 	go func() {
 		s.err = s.read(reading)
 		close(s.messages)
@@ -34,15 +44,31 @@ func dialSocket(ctx context.Context, url string) (*socket, error) {
 
 func (s *socket) read(ctx context.Context) error {
 	for {
+		for s.unreadBytes.Load() >= maxUnreadBytes {
+			select {
+			case <-s.shrunk:
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+		}
 		_, msg, err := s.ws.Read(ctx)
 		if err != nil {
 			return err
 		}
+		s.unreadBytes.Add(int64(len(msg)))
 		select {
 		case s.messages <- msg:
 		case <-ctx.Done():
 			return ctx.Err()
 		}
+	}
+}
+
+func (s *socket) took(msg []byte) {
+	s.unreadBytes.Add(-int64(len(msg)))
+	select {
+	case s.shrunk <- struct{}{}:
+	default:
 	}
 }
 
