@@ -1,6 +1,6 @@
 //go:build interop
 
-// Package interop tests against nostr-tools. It needs Node.js:
+// Package interop tests against nostr-tools and Nostrify. It needs Node.js:
 //
 //	npm ci --prefix internal/interop
 //	go test -tags interop ./internal/interop
@@ -28,12 +28,12 @@ import (
 )
 
 // startRelay runs the example relay's program, and returns its URL.
-func startRelay(t *testing.T) string {
+func startRelay(t *testing.T, flags ...string) string {
 	program := filepath.Join(t.TempDir(), "relay")
 	output, err := exec.Command("go", "build", "-o", program, "../../examples/relay").CombinedOutput()
 	require.NoError(t, err, string(output))
 
-	relay := exec.Command(program, "-addr", "127.0.0.1:0")
+	relay := exec.Command(program, append(flags, "-addr", "127.0.0.1:0")...)
 	stdout := kit.Must(relay.StdoutPipe())
 	require.NoError(t, relay.Start())
 	t.Cleanup(func() {
@@ -56,15 +56,15 @@ type job struct {
 }
 
 type result struct {
-	Published, Anonymous, Stranger, Reader []string
-	ViewerRead                             string
-	Edited, Made                           *nostr.Event
+	Published, Anonymous, Stranger, Reader, Unrefused []string
+	ViewerRead, Ending                                string
+	Edited, Made                                      *nostr.Event
 }
 
-func runPeer(t *testing.T, j job) (r result) {
+func runPeer(t *testing.T, script string, j job) (r result) {
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
 	defer cancel()
-	node := exec.CommandContext(ctx, "node", "peer.js")
+	node := exec.CommandContext(ctx, "node", script)
 	node.Stdin, node.Stderr = bytes.NewReader(kit.Must(json.Marshal(j))), os.Stderr
 	output, err := node.Output()
 	require.NoError(t, err)
@@ -72,11 +72,15 @@ func runPeer(t *testing.T, j job) (r result) {
 	return r
 }
 
-func TestThePoolAuthenticates(t *testing.T) {
-	got := runPeer(t, job{
-		Task: "notes", URL: startRelay(t), Author: kit.Alice.Secret, Reader: kit.Bob.Secret, Stranger: kit.Stranger.Secret,
+func newJob(task, url string) job {
+	return job{
+		Task: task, URL: url, Author: kit.Alice.Secret, Reader: kit.Bob.Secret, Stranger: kit.Stranger.Secret,
 		Filter: kit.Must(bloom.Build([]string{kit.Bob.Public}, bloom.DefaultRate)).Encode(),
-	})
+	}
+}
+
+func TestThePoolAuthenticates(t *testing.T) {
+	got := runPeer(t, "nostr-tools.js", newJob("notes", startRelay(t)))
 	assert.Equal(t, []string{
 		"auth-required: only its author may publish a protected event",
 		"restricted: only its author may publish a protected event",
@@ -85,6 +89,25 @@ func TestThePoolAuthenticates(t *testing.T) {
 	assert.Empty(t, got.Anonymous)
 	assert.Empty(t, got.Stranger)
 	assert.ElementsMatch(t, []string{"rp", "prp", "message"}, got.Reader)
+}
+
+func TestNostrifyPublishesAndReads(t *testing.T) {
+	got := runPeer(t, "nostrify.js", newJob("notes", startRelay(t)))
+	assert.Equal(t, []string{
+		"auth-required: only its author may publish a protected event",
+		"restricted: only its author may publish a protected event",
+		"accepted", "accepted", "accepted", "accepted",
+	}, got.Published)
+	assert.Equal(t, []string{"public"}, got.Anonymous)
+	assert.Equal(t, []string{"public"}, got.Stranger)
+	assert.ElementsMatch(t, []string{"public", "rp", "prp", "message"}, got.Reader)
+	assert.Equal(t, []string{"public"}, got.Unrefused, "a one-shot fetch ends before the login")
+}
+
+// When a later Nostrify takes the hint, update the warnings in nip42.EOSE and the manual.
+func TestNostrifyDropsAnEOSEWithAHint(t *testing.T) {
+	assert.Equal(t, "ended", runPeer(t, "nostrify.js", newJob("ending", startRelay(t))).Ending)
+	assert.Equal(t, "dropped a message", runPeer(t, "nostrify.js", newJob("ending", startRelay(t, "-auth-hint"))).Ending)
 }
 
 func TestDocumentsCrossBothWays(t *testing.T) {
@@ -114,7 +137,7 @@ func TestDocumentsCrossBothWays(t *testing.T) {
 			}
 			j.Event = kit.Must(doc.Seal(time.Now()))
 
-			got := runPeer(t, j)
+			got := runPeer(t, "nostr-tools.js", j)
 			assert.Equal(t, form.viewer, got.ViewerRead == form.content)
 			for evt, content := range map[*nostr.Event]string{got.Edited: form.content + ", edited", got.Made: form.content} {
 				for key, role := range roles {
