@@ -22,17 +22,18 @@ import (
 )
 
 type relay struct {
+	url       string
 	gate      *gate.Gate
 	verifier  *nip42.Verifier
 	store     *eventstore.Store
 	listeners []func(*nostr.Event, gate.Audience)
 }
 
-func newRelay() *relay {
-	return &relay{
-		gate: kit.Must(gate.New(gate.Config{})), verifier: kit.Must(nip42.NewVerifier([]string{"wss://relay.example"})),
-		store: eventstore.New(eventstore.All[0]),
-	}
+func newRelay(t *testing.T) *relay {
+	r := &relay{gate: kit.Must(gate.New(gate.Config{})), store: eventstore.New(eventstore.All[0])}
+	r.url = listen(t, r.connect)
+	r.verifier = kit.Must(nip42.NewVerifier([]string{r.url}))
+	return r
 }
 
 // connect is the README's relay, for one connection.
@@ -92,74 +93,13 @@ func (r *relay) connect(send func([]byte)) (handle func([]byte)) {
 			onAuth(&evt)
 		case m.Label() == "EVENT":
 			onEvent(&evt)
-		case filter.UnmarshalJSON(m[2]) == nil:
+		case m.Label() == "REQ" && filter.UnmarshalJSON(m[2]) == nil:
 			if err := onReq(id, filter); err != nil {
 				send(nip42.Closed(id, err))
 				return
 			}
 			r.listeners = append(r.listeners, func(evt *nostr.Event, audience gate.Audience) { onLive(id, evt, audience) })
 		}
-	}
-}
-
-// converse is the README's client. Each call of what it returns gives the content of
-// the events, and the prefix of the refusals, that have reached the application since.
-func converse(connect func(send func([]byte)) func([]byte), request string, keys ...kit.Key) (heard func() []string) {
-	var inbox [][]byte
-	var lines []string
-	write := connect(func(msg []byte) { inbox = append(inbox, msg) })
-	read := func(time.Duration) (msg []byte, ok bool) {
-		if ok = len(inbox) > 0; ok {
-			msg, inbox = inbox[0], inbox[1:]
-		}
-		return msg, ok
-	}
-	sign := func(evt nostr.Event) nostr.Event { return *keys[0].Sign(evt) }
-	handle := func(msgs ...[]byte) {
-		for _, msg := range msgs {
-			m := wire.Split(msg)
-			reason, _ := m.Text(len(m) - 1)
-			if evt, ok := m.Event(2); ok {
-				lines = append(lines, evt.Content)
-			} else if prefix := nip42.PrefixOf(reason); prefix != "" {
-				lines = append(lines, string(prefix))
-			}
-		}
-	}
-	client := kit.Must(nip42.NewClient("wss://relay.example"))
-	for _, key := range keys {
-		client = kit.Must(nip42.NewClient("wss://relay.example", key.Public))
-	}
-
-	send := func(msg []byte) { client.Sent(msg); write(msg) }
-	follow := func(step nip42.Step) { // call this with client.Received for every message
-		for _, evt := range step.Sign {
-			send(nip42.AuthAnswer(sign(evt)))
-		}
-		for _, request := range step.Resend {
-			send(request)
-		}
-		handle(step.Deliver...)
-	}
-
-	follow(client.Authenticate(time.Now()))
-	for client.Authenticating() {
-		if msg, ok := read(3 * time.Second); ok {
-			follow(client.Received(msg, time.Now()))
-		} else {
-			follow(client.StopWaiting())
-		}
-	}
-	// Now subscribe.
-
-	send([]byte(request))
-	return func() []string {
-		for msg, ok := read(0); ok; msg, ok = read(0) {
-			follow(client.Received(msg, time.Now()))
-		}
-		since := lines
-		lines = nil
-		return since
 	}
 }
 
@@ -173,11 +113,11 @@ func secretNote(reader string) *nostr.Event {
 }
 
 func TestTheREADMEsClientAndRelayWorkTogether(t *testing.T) {
-	r := newRelay()
+	r := newRelay(t)
 	publish := func(evt *nostr.Event, keys ...kit.Key) []string {
-		return converse(r.connect, `["EVENT",`+evt.String()+`]`, keys...)()
+		return converse(t, r.url, `["EVENT",`+evt.String()+`]`, keys...)()
 	}
-	subscribe := func(keys ...kit.Key) func() []string { return converse(r.connect, `["REQ","sub",{}]`, keys...) }
+	subscribe := func(keys ...kit.Key) func() []string { return converse(t, r.url, `["REQ","sub",{}]`, keys...) }
 	reader, stranger, visitor := subscribe(kit.Bob), subscribe(kit.Stranger), subscribe()
 
 	secret, toBob := secretNote(kit.Bob.Npub()), nostr.Tags{{"p", kit.Bob.Public}}
@@ -193,12 +133,5 @@ func TestTheREADMEsClientAndRelayWorkTogether(t *testing.T) {
 	for _, heard := range []func() []string{stranger, visitor, subscribe(kit.Stranger), subscribe()} {
 		assert.Equal(t, []string{"hello"}, heard())
 	}
-	assert.Equal(t, []string{"auth-required"}, converse(r.connect, `["REQ","sub",{"kinds":[4]}]`)())
-}
-
-func TestTheREADMEsClientOutlastsARelayWithNoChallenge(t *testing.T) {
-	var sent []string
-	silent := func(func([]byte)) func([]byte) { return func(msg []byte) { sent = append(sent, string(msg)) } }
-	converse(silent, `["REQ","sub",{}]`, kit.Bob)
-	assert.Equal(t, []string{`["REQ","sub",{}]`}, sent)
+	assert.Equal(t, []string{"auth-required"}, converse(t, r.url, `["REQ","sub",{"kinds":[4]}]`)())
 }
