@@ -93,15 +93,3 @@ func TestClientAfterBlocked(t *testing.T) {
 			recv ["CLOSED","inbox","blocked: no"] => pass`,
 	})
 }
-
-// Once one key is in, a relay that takes several answers for the other's inbox with
-// an EOSE, which gives the Client no reason to log in.
-func TestASecondInboxNeedsAuthenticate(t *testing.T) {
-	playAll(t, map[string]string{"A, and then B": `
-		send ["REQ","a",{"kinds":[1059],"#p":["$A"]}]
-		recv ["CLOSED","a","auth-required: no"] => sign A
-		accept A => pass, resend a
-		send ["REQ","b",{"kinds":[1059],"#p":["$B"]}]
-		recv ["EOSE","b"] => pass
-		authenticate => sign B, sign C`})
-}

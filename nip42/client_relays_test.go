@@ -137,6 +137,23 @@ func TestClientAtNostream(t *testing.T) {
 		recv ["OK","note",false,"auth-required: authentication is required to publish events"] => sign B
 		recv ["OK","$authB",true,""] => pass, resend note
 		recv ["OK","note",false,"blocked: pubkey not admitted"] => pass`)
+	// Once one key is in, it answers for another's inbox, with nothing. It would refuse
+	// the same AUTH event twice, and a key that is in or on its way signs no second one.
+	play(t, `
+		recv ["AUTH","c"] => pass
+		send ["REQ","a",{"kinds":[1059],"#p":["$A"]}]
+		recv ["CLOSED","a","auth-required: authentication is required to request these event kinds"] => sign A
+		recv ["OK","$authA",true,""] => pass, resend a
+		send ["REQ","b",{"kinds":[1059],"#p":["$B"]}]
+		recv ["EOSE","b"] => pass
+		authenticate => sign B, sign C
+		authenticate`)
+	// Its challenge crosses the lure.
+	play(t, `
+		authenticate
+		draw => lure 1059
+		recv ["AUTH","c"] => pass, sign A, sign B, sign C
+		recv ["CLOSED","$lure","auth-required: authentication is required to request these event kinds"]`)
 }
 
 func TestClientSignsTheURLAsRelaysSpellIt(t *testing.T) {

@@ -45,11 +45,17 @@ func hintFor(err error, opts options, hasKey bool) string {
 	return ""
 }
 
+// takesNoLogins knows strfry as it is installed: it challenges, and refuses every AUTH.
+func takesNoLogins(err error) bool {
+	var login client.LoginError
+	return errors.As(err, &login) && strings.Contains(string(login.Refusal), "needs serviceUrl")
+}
+
 func loginHint(login client.LoginError) string {
 	const remedy = "Give -relay the URL that the relay calls itself by, or add this one to its URLs (-url in the example relay)."
 	switch reason := string(login.Refusal); {
-	case strings.Contains(reason, "needs serviceUrl"): // strfry, as it is installed
-		return "the relay takes no login until its operator sets relay.auth.serviceUrl; without -auth, you can still use what is public"
+	case takesNoLogins(login):
+		return "the relay takes no login until its operator sets relay.auth.serviceUrl"
 	case blamesURL.MatchString(reason):
 		return fmt.Sprintf("the login was signed for %s, and the relay goes by another URL. %s", login.RelayURL, remedy)
 	case !blamesOther.MatchString(reason):

@@ -59,8 +59,11 @@ func useRelay(opts options, signers []client.Signer, stdout, stderr io.Writer) e
 	}
 	defer conn.Close()
 	if opts.auth {
-		// A relay that confirms nothing may have no logins, or take them in silence.
-		if err := conn.Authenticate(ctx); err != nil && !errors.Is(err, client.ErrUnconfirmed) {
+		switch err := conn.Authenticate(ctx); {
+		case errors.Is(err, client.ErrUnconfirmed): // it may have no logins, or take them in silence
+		case takesNoLogins(err):
+			fmt.Fprintln(stderr, "client: going on without a login:", err)
+		case err != nil:
 			return err
 		}
 	}

@@ -23,7 +23,11 @@ func read(ctx context.Context, conn *client.Conn, opts options, hasKey bool, std
 	}
 
 	foundEveryID := opts.filter.IDs != nil && len(events) == len(opts.filter.IDs)
-	if err != nil || foundEveryID || !conn.MayBeMissingEvents() {
+	// strfry leaves messages out of a mixed filter without ever offering a login.
+	needsLogin := opts.auth || slices.Contains(opts.filter.Kinds, nostr.KindEncryptedDirectMessage) ||
+		slices.Contains(opts.filter.Kinds, nostr.KindGiftWrap)
+	mayLackSome := conn.MayBeMissingEvents() || needsLogin && !conn.LoggedIn()
+	if err != nil || foundEveryID || !mayLackSome {
 		return err
 	}
 	const warning = "the relay may have left out restricted notes"

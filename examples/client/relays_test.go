@@ -97,6 +97,10 @@ func TestReadingAtOtherRelays(t *testing.T) {
 		"like strfry, which would answer a mixed filter without a challenge": {
 			"-auth -kinds 1,4", []string{"REQ", challenge, lureRefused, "AUTH", accepted, "REQ", olderEvent, newerEvent, eose, "CLOSE"}, both, "",
 		},
+		"like strfry, without -auth": {
+			"-kinds 1,4", []string{"REQ", eose, "CLOSE"},
+			"", "client: the relay may have left out restricted notes; to see yours, add -auth\n",
+		},
 		"with no AUTH, with -auth": {
 			"-auth", withNoChallengeDrawn("REQ", olderEvent, newerEvent, eose, "CLOSE"),
 			both, "client: the relay may have left out restricted notes, because it sent no challenge to log in with\n",
@@ -120,18 +124,29 @@ func TestReadingAtOtherRelays(t *testing.T) {
 
 func TestTheHintForARefusedLogin(t *testing.T) {
 	for reason, want := range map[string]string{
-		"error: incorrect or missing relay tag, expected: wss://a.example":    "the relay goes by another URL",
-		"invalid: relay url does not match":                                   "the relay goes by another URL",
-		"error: failed to authenticate":                                       "the relay may go by another URL",
-		"restricted: authentication error: Invalid AUTH message":              "the relay may go by another URL",
-		"error: relay needs serviceUrl to be configured before AUTH can work": "until its operator sets relay.auth.serviceUrl",
-		"invalid: created_at is too far from the current time":                "",
+		"error: incorrect or missing relay tag, expected: wss://a.example": "the relay goes by another URL",
+		"invalid: relay url does not match":                                "the relay goes by another URL",
+		"error: failed to authenticate":                                    "the relay may go by another URL",
+		"restricted: authentication error: Invalid AUTH message":           "the relay may go by another URL",
+		"invalid: created_at is too far from the current time":             "",
 	} {
 		_, err := commandFor(scripted(t, challenge, "REQ", "AUTH", `["OK","$id",false,"`+reason+`"]`))(kit.Bob.Secret, "read", "-auth")
 		require.ErrorContains(t, err, reason)
 		require.ErrorContains(t, err, want)
 		assert.Equal(t, want != "", strings.Contains(err.Error(), "hint:"), reason)
 	}
+}
+
+func TestStrfryAsItIsInstalled(t *testing.T) {
+	const reason = "error: relay needs serviceUrl to be configured before AUTH can work"
+	const noLogin = `["OK","$id",false,"` + reason + `"]`
+	url := scripted(t, "REQ", challenge, lureRefused, "AUTH", noLogin, "EVENT", accepted)
+	_, stderr, err := runWith(kit.Bob.Secret, "publish", "-relay", url, "-auth", "hello")
+	require.NoError(t, err)
+	assert.Equal(t, "client: going on without a login: "+reason+"\n", stderr)
+
+	_, err = commandFor(scripted(t, "REQ", challenge, refused, "AUTH", noLogin))(kit.Bob.Secret, "read", "-kinds", "4")
+	require.ErrorContains(t, err, "hint: the relay takes no login until its operator sets relay.auth.serviceUrl")
 }
 
 func TestARelayThatNeverChallenges(t *testing.T) {

@@ -33,7 +33,7 @@ func dialBare(t *testing.T) (*client.Conn, *websocket.Conn) {
 	return conn, relayEnd
 }
 
-// nostream and khatru drop a connection that misses a ping.
+// nostream drops a connection that misses a ping.
 func TestAnIdleConnAnswersPings(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
@@ -77,4 +77,21 @@ func TestASignersTimeIsNotTheRelays(t *testing.T) {
 	message := kit.Alice.Sign(nostr.Event{Kind: 4, Tags: nostr.Tags{{"p", kit.Bob.Public}}})
 	require.NoError(t, conn.Publish(t.Context(), message))
 	assert.Equal(t, []*nostr.Event{message}, kit.Must(conn.Query(t.Context(), nostr.Filter{Kinds: []int{4}})))
+}
+
+func TestASecondKeysInboxNeedsAuthenticate(t *testing.T) {
+	r := kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0"}))
+	t.Cleanup(r.Close)
+	conn := kit.Must(client.Dial(t.Context(), r.URL(), kit.Must(client.NewSigner(kit.Alice.Secret)), kit.Must(client.NewSigner(kit.Bob.Secret))))
+	defer conn.Close()
+	for _, to := range []kit.Key{kit.Alice, kit.Bob} {
+		require.NoError(t, conn.Publish(t.Context(), kit.Carol.Sign(nostr.Event{Kind: 4, Tags: nostr.Tags{{"p", to.Public}}})))
+	}
+	inbox := func(key kit.Key) []*nostr.Event {
+		return kit.Must(conn.Query(t.Context(), nostr.Filter{Kinds: []int{4}, Tags: nostr.TagMap{"p": {key.Public}}}))
+	}
+	assert.Len(t, inbox(kit.Alice), 1)
+	assert.Empty(t, inbox(kit.Bob), "nothing was refused, so the second key did not log in")
+	require.NoError(t, conn.Authenticate(t.Context()))
+	assert.Len(t, inbox(kit.Bob), 1)
 }

@@ -27,7 +27,7 @@ func (e LoginError) Unwrap() error { return e.Refusal }
 
 // Authenticate logs every signer in now, as a reader of restricted events must.
 func (c *Conn) Authenticate(ctx context.Context) error {
-	c.logins.wanted, c.logins.failure = true, nil
+	c.logins.failure = nil
 	c.auth.AuthenticateOnHint(true) // in case the challenge comes only with an EOSE
 	err := c.follow(ctx, c.auth.Authenticate(time.Now()))
 	if err == nil {
@@ -50,11 +50,12 @@ func (c *Conn) Authenticate(ctx context.Context) error {
 	return nil
 }
 
-// MayBeMissingEvents reports whether a login was offered or wanted, and the relay has
-// confirmed none. Such a relay may leave events out of an answer in silence.
-func (c *Conn) MayBeMissingEvents() bool {
-	return (c.logins.offered || c.logins.wanted) && !c.logins.confirmed
-}
+// MayBeMissingEvents reports whether the relay has offered a login, and confirmed
+// none. Such a relay may leave events out of an answer in silence.
+func (c *Conn) MayBeMissingEvents() bool { return c.logins.offered && !c.logins.confirmed }
+
+// LoggedIn reports whether the relay has confirmed a login.
+func (c *Conn) LoggedIn() bool { return c.logins.confirmed }
 
 // SentLogin reports whether an AUTH has been sent.
 func (c *Conn) SentLogin() bool { return len(c.logins.relayURLs) > 0 }
@@ -64,9 +65,9 @@ func (c *Conn) LoginFailure() error { return c.logins.failure }
 
 // logins keeps what there is to tell the user about a connection's AUTHs.
 type logins struct {
-	offered, wanted, confirmed bool
-	relayURLs                  map[string]string // by the id of each AUTH
-	failure                    error
+	offered, confirmed bool
+	relayURLs          map[string]string // by the id of each AUTH
+	failure            error
 }
 
 func (l *logins) sent(evt nostr.Event) {
