@@ -94,7 +94,10 @@ func (u *user) logIn(ctx context.Context, relayURL string, pubkeys ...string) er
 
 	follow(client.Authenticate(time.Now()))
 	follow(client.DrawChallenge()) // strfry sends none until it refuses something
-	for client.Authenticating() && next() {
+	for client.Authenticating() {
+		if !next() {
+			return errors.New("the connection has ended")
+		}
 	}
 	if len(client.PubKeys()) == 0 { // if the relay gave a reason, handle has had it in an OK
 		return errors.New("the login failed, so the relay will serve only public events")
@@ -150,7 +153,7 @@ func listen(t *testing.T, connect func(send func([]byte)) (handle func([]byte)))
 	var mu sync.Mutex
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		ws := kit.Must(websocket.Accept(w, req, nil))
-		defer ws.CloseNow()
+		defer ws.Close(websocket.StatusNormalClosure, "")
 		ws.SetReadLimit(-1)
 		mu.Lock()
 		handle := connect(func(msg []byte) { _ = ws.Write(t.Context(), websocket.MessageText, msg) })
@@ -212,8 +215,7 @@ func TestTheREADMEsClientReportsAFailedLogin(t *testing.T) {
 		_ = kit.Must(websocket.Accept(w, req, nil)).CloseNow()
 	}))
 	defer hangsUp.Close()
-	require.ErrorContains(t, u.logIn(t.Context(), hangsUp.URL, kit.Bob.Public), "the login failed")
-	assert.False(t, u.next())
+	require.ErrorContains(t, u.logIn(t.Context(), hangsUp.URL, kit.Bob.Public), "the connection has ended")
 }
 
 func TestTheREADMEsClientWaitsForASlowSigner(t *testing.T) {
