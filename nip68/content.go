@@ -77,7 +77,7 @@ func (d *Document) sealContent() (string, error) {
 	case !d.encrypted:
 		return d.Content, nil
 	case d.Content == "":
-		return "", errors.New("nip68: an encrypted document with empty content would be taken for public")
+		return "", ErrEmptyContent
 	}
 	var content channel
 	if err := content.connect(d.editing, cmp.Or(d.viewing.Public(), d.editing.Public())); err != nil {

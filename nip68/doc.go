@@ -10,21 +10,20 @@
 //
 // # Making and editing
 //
-// Call [NewEncrypted], or [New] for public content. Set Content, [Document.Grant]
-// the members, yourself among them, and publish what [Document.Seal] returns.
-// There is no key to keep: it is in your wrap.
+// Call [NewEncrypted], or [New] for public content. Set Content, and [Document.Grant]
+// the members, yourself among them. There is no key to keep: it is in your wrap.
 //
 // Use a kind of your own. NIP-78 tells relays to serve kind 30078 only to its
 // author, and the author of a document is its own key, not any member.
 //
 // To read or edit, fetch with [Filter], pick the version with [Newest], and [Open]
-// it, or [OpenWith] a remote signer. To save a change, fetch again, call
-// [Document.Rebase], revoke whom [Document.Readmitted] lists, seal, and publish.
-// Without those steps the last writer wins, and readmits whoever was revoked since.
+// it, or [OpenWith] a remote signer.
 //
-// The draft has no compare-and-swap. Another editor's save that lands between your
-// fetch and your publish can still be lost, and a viewer whom it revoked can read
-// what you saved.
+// To save, give the document to [NewReplica]. The draft has no compare-and-swap, so
+// of two saves that cross, a relay keeps one. A [Replica] notices, and makes the lost
+// changes again. [Document.Seal] alone is enough for one editor on one device.
+//
+// An editor who has not yet heard of a revocation still writes for that viewer.
 //
 // # Removing members
 //
@@ -49,5 +48,5 @@
 // for each member, on all cores. So does opening a document whose content is empty,
 // or is public but could be ciphertext, since only a viewer's wrap tells which it is.
 //
-// Every later version opens what this one seals.
+// Every later release opens what this one seals, and resumes a replica's state.
 package nip68

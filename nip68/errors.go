@@ -7,7 +7,8 @@ import (
 	"github.com/nostracl/nostracl/internal/payload"
 )
 
-// Errors to match with errors.Is. A method that fails leaves its document as it was.
+// Errors to match with errors.Is. A method that fails leaves its document as it was,
+// but for [Replica.Receive], which still takes out whoever it has learned was removed.
 var (
 	// ErrNotMember means that the key has no wrap in the document.
 	ErrNotMember = errors.New("nip68: the key is not a member")
@@ -16,17 +17,21 @@ var (
 	// ErrNeedsFork means that an editor was to be demoted or revoked, which
 	// only [Document.Fork] can bring about.
 	ErrNeedsFork = errors.New("nip68: an editor may have kept the editing key; only a fork takes it away")
-	// ErrConflict means that both sides of a [Document.Rebase] changed the content,
+	// ErrConflict means that you and another editor both changed the content,
 	// and no merge function reconciled them.
 	ErrConflict = errors.New("nip68: another editor has changed the content too")
 	// ErrNoEditors means that nobody could edit the sealed version. If you
 	// intend that, call [Document.SealFinal].
 	ErrNoEditors = errors.New("nip68: the document has no editors")
+	// ErrEmptyContent means that an encrypted document was sealed with no content,
+	// which NIP-44 cannot encrypt. Write something in its place, such as a newline.
+	ErrEmptyContent = errors.New("nip68: an encrypted document with empty content would be taken for public")
 	// ErrBadEvent means that the event is nil, forged, or not of a replaceable kind,
 	// or that [Document.Rebase] cannot take it for the version that it was given as.
 	ErrBadEvent = errors.New("nip68: the event is not a valid document")
 	// ErrUndecryptable means that the key is listed, but its wrap or the content
 	// is damaged or out of date. An editor can repair a wrap with [Document.Grant].
+	// From [ResumeReplica], it means that the state is damaged or in an unknown format.
 	ErrUndecryptable = errors.New("nip68: the document does not decrypt")
 	// ErrTooLarge means that a document is past the limit on members or content.
 	ErrTooLarge = errors.New("nip68: the document is too large")

@@ -24,7 +24,7 @@ func check(err error) {
 }
 
 func Example() {
-	mySecret, me := newUser()
+	_, me := newUser()
 	friendSecret, friend := newUser()
 
 	doc, err := nip68.NewEncrypted(36868, "plan") // a kind that no NIP claims
@@ -34,27 +34,22 @@ func Example() {
 		nip68.Member{PubKey: me, Role: nip68.Editor},
 		nip68.Member{PubKey: friend, Role: nip68.Viewer},
 	))
-	first, err := doc.Seal(time.Now()) // signed: publish it
+	replica, err := nip68.NewReplica(doc, nil, nil)
+	check(err)
+	first, err := replica.Next(time.Now()) // signed: store replica.State(), and publish it
 	check(err)
 
 	theirs, err := nip68.Open(first, friendSecret)
 	check(err)
 	fmt.Println(theirs.Role(), "reads", theirs.Content)
 
-	doc, err = nip68.Open(first, mySecret)
-	check(err)
 	doc.Content = "second draft"
 	check(doc.Revoke(friend))
 
-	// Before every later save, catch up with what other editors have published.
-	base, history := first, []*nostr.Event{first} // and whatever a fresh fetch brings
-	check(doc.Rebase(base, nip68.Newest(doc.Address(), history...), nil))
-	for _, pubkey := range doc.Readmitted(history...) {
-		check(doc.Revoke(pubkey))
-	}
+	check(replica.Receive(first))                                       // and whatever a fresh fetch brings
 	doc.Tags, err = nip76.ReplaceReaders(doc.Tags, doc.MemberKeys()...) // only members may download it
 	check(err)
-	second, err := doc.Seal(time.Now())
+	second, err := replica.Next(time.Now())
 	check(err)
 
 	_, err = nip68.Open(second, friendSecret)

@@ -88,11 +88,16 @@ func parse(evt *nostr.Event) (*Document, error) {
 	if err := checkEvent(evt); err != nil {
 		return nil, err
 	}
+	return split(evt), nil
+}
+
+// split is parse for an event that has passed checkEvent.
+func split(evt *nostr.Event) *Document {
 	d := &Document{
 		Content:   evt.Content,
 		address:   events.Address(evt),
 		encrypted: payload.HasShape(evt.Content),
-		nextDate:  max(evt.CreatedAt, -1) + 1,
+		nextDate:  dateAfter(evt),
 		wraps:     make([]wrap, 0, min(len(evt.Tags), maxMembers)),
 	}
 	for _, tag := range cloneTags(evt.Tags) {
@@ -106,8 +111,10 @@ func parse(evt *nostr.Event) (*Document, error) {
 		}
 	}
 	slices.Sort(d.dValues)
-	return d, nil
+	return d
 }
+
+func dateAfter(evt *nostr.Event) nostr.Timestamp { return max(evt.CreatedAt, -1) + 1 }
 
 // checkEvent must pass before anything is decrypted: a viewer can make valid
 // ciphertext, and only the signature stops them.

@@ -11,7 +11,8 @@ import (
 // Readmitted returns the members of d whom a version in history had removed: it
 // leaves them out, though an earlier one lists them. That is what a save from an
 // old version does to a revocation. Call it after [Document.Rebase], and
-// [Document.Revoke] them again before you write anything new.
+// [Document.Revoke] them again before you write anything new. A [Replica] does all
+// this itself, with no history to keep, and can let someone back in.
 //
 // Pass the versions that you have fetched, and your own that a relay took, in any
 // order. It passes over those that [Newest] would. It cannot tell a member who was

@@ -9,9 +9,12 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 )
 
-// Rebase makes d the newest version plus what d has changed since base. Call it
-// before every [Document.Seal] but the first, with what [Newest] picks from a fresh
-// fetch and the versions that you have kept. Then call [Document.Readmitted].
+// Rebase makes d the newest version plus what d has changed since base. Most programs
+// should use a [Replica], which also makes up for a save that loses a race.
+//
+// Without one, call Rebase before every [Document.Seal] but the first, with what
+// [Newest] picks from a fresh fetch and the versions that you have kept. Then call
+// [Document.Readmitted].
 //
 // The base is the version that d last agreed with: the one that you opened, the
 // newest of your last Rebase, or your own last one that a relay took.
@@ -61,15 +64,19 @@ func (d *Document) Rebase(base, newest *nostr.Event, merge func(base, mine, thei
 // openVersion opens another version of d with the editing key, since its editor
 // may have no wrap there.
 func (d *Document) openVersion(evt *nostr.Event) (*Document, error) {
-	if evt != nil && !isAt(d.address, evt) {
-		return nil, fmt.Errorf("%w: it is at another address", ErrBadEvent)
-	}
-	version, err := parse(evt)
-	if err != nil {
+	if err := d.checkVersion(evt); err != nil {
 		return nil, err
 	}
+	version := split(evt)
 	version.learnFrom(d)
 	return version.unlockAsEditor(d.editing)
+}
+
+func (d *Document) checkVersion(evt *nostr.Event) error {
+	if evt != nil && !isAt(d.address, evt) {
+		return fmt.Errorf("%w: it is at another address", ErrBadEvent)
+	}
+	return checkEvent(evt)
 }
 
 // laterDate takes a negative date, which has overflowed, for the latest.
@@ -98,7 +105,7 @@ func mergeContent(base, mine, theirs string, merge func(base, mine, theirs strin
 
 // mergeTags keeps their order, with my additions last, unless only I changed anything.
 func mergeTags(base, mine, theirs nostr.Tags) nostr.Tags {
-	if slices.EqualFunc(base, theirs, slices.Equal) {
+	if sameTags(base, theirs) {
 		return mine
 	}
 	inBase, inMine, inTheirs := tagSet(base), tagSet(mine), tagSet(theirs)
@@ -112,6 +119,8 @@ func mergeTags(base, mine, theirs nostr.Tags) nostr.Tags {
 	})
 	return append(kept, added...)
 }
+
+func sameTags(a, b nostr.Tags) bool { return slices.EqualFunc(a, b, slices.Equal) }
 
 func tagSet(tags nostr.Tags) map[string]bool {
 	set := make(map[string]bool, len(tags))

@@ -78,7 +78,7 @@ func (d *Document) Fork(without ...string) (*Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	fork.Content, fork.Tags, fork.dValues, fork.encrypted = d.Content, cloneTags(d.Tags), d.dValues, d.encrypted
+	fork.Content, fork.Tags, fork.dValues, fork.encrypted = d.Content, cloneTags(withoutLedger(d.Tags)), d.dValues, d.encrypted
 	if err := fork.Grant(slices.DeleteFunc(members, func(m Member) bool { return staying[m.PubKey].Role == 0 })...); err != nil {
 		return nil, err
 	}

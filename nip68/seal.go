@@ -15,11 +15,11 @@ import (
 // Seal returns the next version, signed and ready to publish. It is dated now, or
 // one second after the previous version if that is later, since relays keep only
 // one of two versions with the same date. If there are other editors, or other
-// devices, call [Document.Rebase] first.
+// devices, save through a [Replica] instead.
 //
 // It refuses what members could not open: a document with no editors, a wrap in
 // Tags, a changed d tag, invalid UTF-8, public content that looks encrypted, and
-// encrypted content that is empty.
+// encrypted content that is empty, which is [ErrEmptyContent].
 func (d *Document) Seal(now time.Time) (*nostr.Event, error) {
 	if d.role != Editor {
 		return nil, ErrReadOnly
@@ -93,10 +93,8 @@ func (d *Document) seal(now time.Time) (*nostr.Event, error) {
 	if d.nextDate < 0 {
 		return nil, errors.New("nip68: the previous version has the last possible date; only a fork can follow it")
 	}
-	if d.isViewingKey(d.exposedKey) {
-		if err := d.RotateViewingKey(); err != nil {
-			return nil, err
-		}
+	if err := d.replaceExposedKey(); err != nil {
+		return nil, err
 	}
 	tags, err := d.sealTags()
 	if err != nil {
@@ -106,13 +104,24 @@ func (d *Document) seal(now time.Time) (*nostr.Event, error) {
 	if err != nil {
 		return nil, err
 	}
-	date := max(nostr.Timestamp(now.Unix()), d.nextDate)
+	date := d.dateAt(now)
 	evt := &nostr.Event{Kind: d.address.Kind, CreatedAt: date, Tags: tags, Content: content}
 	if err := d.sign(evt); err != nil {
 		return nil, err
 	}
 	d.nextDate = date + 1
 	return evt, nil
+}
+
+func (d *Document) dateAt(now time.Time) nostr.Timestamp {
+	return max(nostr.Timestamp(now.Unix()), d.nextDate, 0)
+}
+
+func (d *Document) replaceExposedKey() error {
+	if !d.isViewingKey(d.exposedKey) {
+		return nil
+	}
+	return d.RotateViewingKey()
 }
 
 var errChangedIdentifier = errors.New("nip68: the d tag is part of the document's address, and cannot change")

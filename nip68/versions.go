@@ -36,9 +36,7 @@ func Newest(address nostr.EntityPointer, versions ...*nostr.Event) *nostr.Event 
 // gets there.
 func newestFirst(address nostr.EntityPointer, versions []*nostr.Event) iter.Seq[*nostr.Event] {
 	versions = slices.DeleteFunc(slices.Clone(versions), func(evt *nostr.Event) bool { return evt == nil || !isAt(address, evt) })
-	slices.SortFunc(versions, func(a, b *nostr.Event) int {
-		return cmp.Or(cmp.Compare(b.CreatedAt, a.CreatedAt), cmp.Compare(a.ID, b.ID))
-	})
+	slices.SortFunc(versions, newerFirst)
 	return func(yield func(*nostr.Event) bool) {
 		lastID := ""
 		for _, evt := range versions {
@@ -50,6 +48,10 @@ func newestFirst(address nostr.EntityPointer, versions []*nostr.Event) iter.Seq[
 			}
 		}
 	}
+}
+
+func newerFirst(a, b *nostr.Event) int {
+	return cmp.Or(cmp.Compare(b.CreatedAt, a.CreatedAt), cmp.Compare(a.ID, b.ID))
 }
 
 func isAt(address nostr.EntityPointer, evt *nostr.Event) bool {

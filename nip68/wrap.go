@@ -1,6 +1,7 @@
 package nip68
 
 import (
+	"crypto/rand"
 	"errors"
 	"slices"
 	"strings"
@@ -70,10 +71,16 @@ func (w *wrap) otherKey(editing keys.Secret) keys.Secret {
 
 // write puts secret in the wrap.
 func (w *wrap) write(editing, secret keys.Secret) error {
+	var nonce [32]byte
+	rand.Read(nonce[:])
+	return w.writeWithNonce(editing, secret, nonce)
+}
+
+func (w *wrap) writeWithNonce(editing, secret keys.Secret, nonce [32]byte) error {
 	if err := w.channel.connect(editing, w.member()); err != nil {
 		return err
 	}
-	encrypted, err := w.channel.encrypt(secret.Hex())
+	encrypted, err := payload.EncryptWithNonce(secret.Hex(), w.channel.key.Reveal(), nonce)
 	if err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ package payload
 
 import (
 	"crypto/rand"
+	"encoding/base64"
 	"errors"
 	"strings"
 
@@ -63,6 +64,15 @@ func EncryptWithNonce(plaintext string, conversationKey [32]byte, nonce [nonceSi
 		return encryptExtended(plaintext, conversationKey, nonce[:])
 	}
 	return nip44.Encrypt(plaintext, conversationKey, nip44.WithCustomNonce(nonce[:]))
+}
+
+// Nonce returns the nonce of a payload, or zeros if it has none.
+func Nonce(payload string) (nonce [nonceSize]byte) {
+	header, err := base64.StdEncoding.DecodeString(payload[:min(len(payload), headerSize/3*4)])
+	if err == nil && len(header) == headerSize {
+		copy(nonce[:], header[1:])
+	}
+	return nonce
 }
 
 // Decrypt returns what a payload holds.
