@@ -19,10 +19,13 @@ import (
 // [Audience.IsPublic], if the connection has one of its [Audience.Readers], or if
 // it [Audience.HasFilters]. Those three describe the event alone: [Config.Readers]
 // and [Config.Banned] may change, and are left to [Gate.CheckRequest]. An index
-// must be rebuilt when [Config.Private] or [Config.AuthorOnly] changes.
+// must be rebuilt when [Config.Private] or [Config.AuthorOnly] changes, or when
+// [Config.ReadersOf] gives a rule for other events than before.
 type Audience struct {
 	gate           *Gate
-	byKind, byTags nip76.Policy // both must allow
+	byKind, byTags nip76.Policy             // both must allow
+	rule           func(pubkey string) bool // so must this, from Config.ReadersOf, unless it is nil
+	isOpen         bool
 }
 
 var everyone = nip76.Compile(&nostr.Event{})
@@ -34,7 +37,7 @@ func (g *Gate) Audience(evt *nostr.Event) Audience {
 	if g.isZero() || evt == nil || nip42.IsAuthEvent(evt) {
 		return Audience{}
 	}
-	a := Audience{gate: g, byKind: everyone, byTags: nip76.Compile(evt)}
+	a := Audience{gate: g, byKind: everyone, byTags: nip76.Compile(evt), rule: g.ruleOf(evt), isOpen: g.isOpen(evt.Kind)}
 	switch {
 	case g.isForWrapHolders(evt): // a wrap is a p tag, so this covers a kind that is in both lists
 		a.byKind = only(evt.PubKey, nip68.MemberKeys(evt))
@@ -67,24 +70,32 @@ func (a Audience) Allows(authed ...string) bool {
 }
 
 func (a *Audience) allowsBesideTags(authed []string) bool {
-	return a.byKind.Allows(authed...) && a.gate.checkConnection(authed) == nil
+	return a.byKind.Allows(authed...) && a.gate.checkConnection(authed, a.isOpen) == nil &&
+		(a.rule == nil || nip42.Require(a.rule, authed...) == nil)
 }
 
 // IsPublic reports whether the event itself keeps nobody out.
-func (a Audience) IsPublic() bool { return a.byKind.IsPublic() && a.byTags.IsPublic() }
+func (a Audience) IsPublic() bool { return a.byKind.IsPublic() && a.byTags.IsPublic() && a.rule == nil }
 
 // Readers returns a sorted list of the keys that the event names, and that are
-// each enough to read it. It is empty for a public event.
+// each enough to read it. It is empty for a public event, and for one that has a
+// rule from [Config.ReadersOf].
 func (a Audience) Readers() []string {
+	if a.rule != nil {
+		return nil
+	}
 	both, _, _ := a.named()
 	return both
 }
 
 // HasFilters reports whether a connection with none of [Audience.Readers] may
-// still be allowed: through a prp filter or, rarely, because one of its keys is a
-// message's recipient and another is in its rp tags. No index can find such
-// readers, so load the event, and ask [Gate.CheckRead].
+// still be allowed: through a prp filter, by [Config.ReadersOf] or, rarely, because
+// one of its keys is a message's recipient and another is in its rp tags. No index
+// can find such readers, so load the event, and ask [Gate.CheckRead].
 func (a Audience) HasFilters() bool {
+	if a.rule != nil {
+		return true
+	}
 	if a.byKind.IsPublic() {
 		return a.byTags.HasFilters()
 	}

@@ -12,27 +12,25 @@ import (
 	"github.com/nostracl/nostracl/nip76"
 )
 
-// A page of 100 with nothing hidden, from a store that works as slicestore does.
+// Pages of 100 out of 10,000 events, from a store in memory.
 func BenchmarkPage(b *testing.B) {
 	f := nostr.Filter{Kinds: []int{1}, Limit: 100}
-	for name, step := range map[string]nostr.Timestamp{"spread": 1, "one-second": 0} {
-		store := eventstore.New(eventstore.All[0], series("note", 1000, 5000, step, p(bob), nostr.Tag{"t", "cat"})...)
+	for name, hiddenInTen := range map[string]int{"public": 0, "nine-in-ten-hidden": 9} {
+		events := series("note", 10_000, 50_000, 1, p(bob), cat)
+		for i, evt := range events {
+			if i%10 < hiddenInTen {
+				evt.Tags = nostr.Tags{rp(bob), cat}
+			}
+		}
+		store := eventstore.New(eventstore.Slicestore.WithCap(lifted), events...)
 		b.Run(name+"/store", func(b *testing.B) {
 			for b.Loop() {
-				read := 0
-				for range kit.Must(store.QueryEvents(b.Context(), f)) {
-					read++
-				}
-				requireCount(b, 100, read)
+				requireCount(b, 100, len(alone(store, f)))
 			}
 		})
 		b.Run(name+"/Query", func(b *testing.B) {
 			for b.Loop() {
-				read := 0
-				for range open.Query(b.Context(), store, f, carol) {
-					read++
-				}
-				requireCount(b, 100, read)
+				requireCount(b, 100, len(kit.Must(collect(open.Query(b.Context(), store, f, carol)))))
 			}
 		})
 	}

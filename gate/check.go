@@ -25,6 +25,28 @@ func (g *Gate) CheckPublish(evt *nostr.Event, authed ...string) error {
 // checkVerified starts with what no login can mend, so that nobody is asked to
 // reveal a key for nothing.
 func (g *Gate) checkVerified(evt *nostr.Event, authed []string) error {
+	if err := g.checkAcceptable(evt, authed); err != nil {
+		return err
+	}
+	isExempt := (g.cfg.Authors != nil || g.cfg.Writers != nil) && g.cfg.Exempt != nil && g.cfg.Exempt(evt)
+	if !isExempt && g.cfg.Authors != nil && nip42.Require(g.cfg.Authors, evt.PubKey) != nil {
+		return errNotAnAuthor
+	}
+	if err := nip70.CheckPublish(evt, authed...); err != nil || isExempt || g.cfg.Writers == nil {
+		return err
+	}
+	return nip42.Require(g.cfg.Writers, authed...)
+}
+
+// checkOwn is checkVerified for what the relay itself publishes.
+func (g *Gate) checkOwn(evt *nostr.Event) error {
+	if err := g.checkAcceptable(evt, nil); err != nil {
+		return err
+	}
+	return nip70.CheckPublish(evt, evt.PubKey)
+}
+
+func (g *Gate) checkAcceptable(evt *nostr.Event, authed []string) error {
 	switch {
 	case g.isZero():
 		return closedGate.For(authed)
@@ -33,26 +55,21 @@ func (g *Gate) checkVerified(evt *nostr.Event, authed []string) error {
 	case g.anyBanned(evt.PubKey) || g.anyBanned(authed...):
 		return ErrBanned
 	}
-	if err := nip76.CheckPublish(evt); err != nil {
-		return err
-	}
-	if err := nip70.CheckPublish(evt, authed...); err != nil {
-		return err
-	}
-	if g.cfg.Writers == nil || g.cfg.Exempt != nil && g.cfg.Exempt(evt) {
-		return nil
-	}
-	return nip42.Require(g.cfg.Writers, authed...)
+	return nip76.CheckPublish(evt)
 }
 
 // CheckRequest decides whether a REQ, COUNT or NEG-OPEN is answered. It refuses a
 // connection that may read nothing, and an anonymous one that names a private or
-// author-only kind, so that the client knows to log in.
+// author-only kind, so that the client knows to log in. A connection that
+// [Config.Readers] refuses passes if each filter lists only [Config.Open] kinds.
 //
 // It looks at the filters alone, and so hides no event: a filter with no kinds
 // passes, and matches them all. Get the events from [Gate.Query].
 func (g *Gate) CheckRequest(filters nostr.Filters, authed ...string) error {
-	if err := g.checkConnection(authed); err != nil {
+	isClosed := func(f nostr.Filter) bool {
+		return len(f.Kinds) == 0 || slices.ContainsFunc(f.Kinds, func(kind int) bool { return !g.isOpen(kind) })
+	}
+	if err := g.checkConnection(authed, len(filters) > 0 && !slices.ContainsFunc(filters, isClosed)); err != nil {
 		return err
 	}
 	for _, f := range filters {
@@ -67,26 +84,29 @@ func (g *Gate) CheckRequest(filters nostr.Filters, authed ...string) error {
 // which must be verified already. To check one event for many connections, use
 // [Gate.Audience].
 func (g *Gate) CheckRead(evt *nostr.Event, authed ...string) error {
-	if err := g.checkConnection(authed); err != nil {
+	if err := g.checkConnection(authed, evt != nil && g.isOpen(evt.Kind)); err != nil {
 		return err
 	}
 	return g.checkEvent(evt, authed)
 }
 
-// checkConnection holds the rules of reading that do not depend on the event.
-func (g *Gate) checkConnection(authed []string) error {
+// checkConnection holds the rules of reading that depend on the event only by
+// whether its kind is open.
+func (g *Gate) checkConnection(authed []string, isOpen bool) error {
 	switch {
 	case g.isZero():
 		return closedGate.For(authed)
 	case g.anyBanned(authed...):
 		return ErrBanned
-	case g.cfg.Readers != nil:
+	case g.cfg.Readers != nil && !isOpen:
 		return nip42.Require(g.cfg.Readers, authed...)
 	}
 	return nil
 }
 
-// checkEvent holds those that do.
+func (g *Gate) isOpen(kind int) bool { return !g.isZero() && slices.Contains(g.cfg.Open, kind) }
+
+// checkEvent holds the others.
 func (g *Gate) checkEvent(evt *nostr.Event, authed []string) error {
 	if nip42.IsAuthEvent(evt) {
 		return notServed.For(authed)
@@ -97,7 +117,20 @@ func (g *Gate) checkEvent(evt *nostr.Event, authed []string) error {
 	if g.isForWrapHolders(evt) && !keys.HasAuthor(authed, evt.PubKey) && !holdsWrap(evt, authed) {
 		return notForYou.For(authed)
 	}
-	return nip76.CheckRead(evt, authed...)
+	if err := nip76.CheckRead(evt, authed...); err != nil {
+		return err
+	}
+	if rule := g.ruleOf(evt); rule != nil && nip42.Require(rule, authed...) != nil {
+		return notAReader.For(authed)
+	}
+	return nil
+}
+
+func (g *Gate) ruleOf(evt *nostr.Event) func(pubkey string) bool {
+	if g.cfg.ReadersOf == nil {
+		return nil
+	}
+	return g.cfg.ReadersOf(evt)
 }
 
 // isForWrapHolders is false for an author-only event with an rp or prp tag:

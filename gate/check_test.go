@@ -47,7 +47,7 @@ func TestTheDefaultRulesOfReading(t *testing.T) {
 		{[]int{4, 1059, 21059}, nostr.Tags{p(bob)}, "alice bob"},
 		{[]int{4}, nostr.Tags{p(bob), rp(carol)}, "alice"},
 		{[]int{4}, nostr.Tags{p(bob), p(carol), prpCarol}, "alice carol"},
-		{[]int{78, 28934, 30078, 31234}, nostr.Tags{p(bob), {"p", carol, "", "a pet name"}}, "alice"},
+		{[]int{78, 1234, 28934, 30078, 31234}, nostr.Tags{p(bob), {"p", carol, "", "a pet name"}}, "alice"},
 		{[]int{30078, 31234}, nostr.Tags{rp(bob), prpCarol}, "alice bob carol"},
 		{[]int{30078}, nostr.Tags{wrap(bob), p(carol)}, "alice bob"},
 		{[]int{30078}, nostr.Tags{wrap(bob), rp(carol)}, "alice carol"},
@@ -96,7 +96,7 @@ func TestReadersAreAskedAtEachDecision(t *testing.T) {
 }
 
 func TestCheckRequest(t *testing.T) {
-	for _, kind := range []int{4, 1059, 21059, 78, 28934, 30078, 31234} {
+	for _, kind := range []int{4, 1059, 21059, 78, 1234, 28934, 30078, 31234} {
 		filters := nostr.Filters{{}, {Kinds: []int{1, kind}}}
 		require.ErrorIs(t, open.CheckRequest(filters, "", zeros), nip42.ErrAuthRequired)
 		require.NoError(t, open.CheckRequest(filters, stranger))
@@ -159,7 +159,7 @@ func TestBanned(t *testing.T) {
 func TestNewNamesWhatIsWrong(t *testing.T) {
 	for cause, cfg := range map[string]gate.Config{
 		"-1, 0 and 0": {MaxLimit: -1}, "0, -2 and 0": {PageSize: -2}, "0, 0 and -3": {MaxScan: -3},
-		"kind -4": {Private: []int{-4}}, "kind 65536": {AuthorOnly: []int{65535, 65536}},
+		"kind -4": {Private: []int{-4}}, "kind 65536": {AuthorOnly: []int{65535, 65536}}, "kind -5": {Open: []int{-5}},
 	} {
 		_, err := gate.New(cfg)
 		require.ErrorContains(t, err, cause)
@@ -176,6 +176,9 @@ func TestZeroValuesDeny(t *testing.T) {
 		assert.False(t, g.Audience(note).Allows(alice))
 		assert.Empty(t, kit.Must(collect(g.Query(t.Context(), store, nostr.Filter{}, alice))))
 		assert.Zero(t, kit.Must(g.Count(t.Context(), store, nostr.Filter{}, alice)))
+		assert.Zero(t, kit.Must(g.Count(gate.Trusted(t.Context()), store, nostr.Filter{})))
+		assert.False(t, g.Deletes(deletion(kit.Alice, e(note)), note))
+		require.ErrorIs(t, g.CheckNotDeleted(t.Context(), store, note), nip42.ErrAuthRequired)
 	}
 
 	var hooks gate.Khatru

@@ -5,12 +5,14 @@
 // it each request, with the keys that the connection has authenticated, which a
 // nip42.Session keeps:
 //
-//	EVENT                  [Gate.CheckPublish]
+//	EVENT                  [Gate.CheckPublish], then [Gate.CheckNotDeleted]
+//	a deletion request     the same, then [Gate.Deletes] for each event that it names
 //	REQ, COUNT, NEG-OPEN   [Gate.CheckRequest], then [Gate.Query] or [Gate.Count]
 //	live delivery          [Gate.Audience] once, then [Audience.Allows] for each subscriber
 //	any other way out      [Gate.CheckRead]
 //
-// On khatru, [Khatru] makes those calls for you.
+// On khatru, [Khatru] makes those calls for you. For the relay's own work, there is
+// [Trusted]. The gate does not carry out requests to vanish (NIP-62) or expiry (NIP-40).
 //
 // Every check returns nil or a refusal, whose text is the reason to send. Send
 // the refusals of CheckPublish and CheckRequest. Leave an event that CheckRead
@@ -21,11 +23,13 @@
 //
 // Every one of these rules must pass, each by any key on the connection:
 //
-//   - The connection has a key that [Config.Readers] allows, and no banned key.
+//   - The connection has no banned key, and one that [Config.Readers] allows, unless
+//     the event's kind is [Config.Open].
 //   - An event of a [Config.Private] kind is for its author and the keys in its p tags.
 //   - An event of a [Config.AuthorOnly] kind is for its author and those whom it
 //     grants access: by an rp tag, a prp tag, or a wrap of package nip68. A plain p
 //     tag grants nothing.
 //   - An event with an rp or prp tag is for its author and the readers in them.
+//   - An event for which [Config.ReadersOf] gives a rule is for the keys that pass it.
 //   - A login event is for nobody.
 package gate

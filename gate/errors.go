@@ -10,21 +10,27 @@ var (
 	ErrBanned = refusal.New("blocked", "this key is banned from this relay")
 	// ErrLoginEvent means that a login was sent as an EVENT.
 	ErrLoginEvent = refusal.New("invalid", "send a login with AUTH, not EVENT")
+	// ErrDeleted means that a stored deletion request [Gate.Deletes] the event.
+	ErrDeleted = refusal.New("blocked", "this event has been deleted")
 )
 
-// ErrIncomplete means that [Gate.Query] or [Gate.Count] could not reach all the
-// matches, because one second held more events than a page, or because it had
-// read [Config.MaxScan] events. What came before it is good.
+// ErrIncomplete means that [Gate.Query] or [Gate.Count] may have missed a match,
+// because one second or a search held more events than the store gives at once, or
+// because it had read [Config.MaxScan] events. What came before it is good.
 //
-// Log it, and end the request as usual. Sent to a stranger, it would tell them
-// that hidden events exist. A store that is indexed by [Audience] avoids it.
+// After a Query, log it, and end the request as usual: it would tell a stranger that
+// hidden events exist. After a Count, send it, since the number alone would pass for
+// the whole. A store that is indexed by [Audience] avoids it.
 var ErrIncomplete = refusal.New("error", "the results are incomplete")
 
 var (
 	errStore   = refusal.New("error", "the relay's store failed")
 	errNoStore = refusal.Refine(errStore, "the relay has no store")
 
+	errNotAnAuthor = refusal.Refine(refusal.ErrRestricted, "this relay does not take this author's events")
+
 	closedGate = refusal.NewDenial("this relay's gate was not made by gate.New")
 	notForYou  = refusal.NewDenial("this event is for its author only")
+	notAReader = refusal.NewDenial("this event is not for you to read")
 	notServed  = refusal.NewDenial("login events are not served")
 )

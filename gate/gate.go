@@ -21,19 +21,35 @@ type Config struct {
 	Private []int
 	// AuthorOnly lists the kinds that only their author may read, unless the event
 	// grants access. Nil means application data (78 and 30078), requests to join,
-	// which hold an invite code (28934), and drafts (31234). An empty list that is
-	// not nil means none.
+	// which hold an invite code (28934), and drafts and their checkpoints (31234 and
+	// 1234). An empty list that is not nil means none.
 	AuthorOnly []int
+	// ReadersOf gives one more rule for an event, such as that a group's message is
+	// for its members. A nil result is no rule. It narrows who may read, the author
+	// too, and never widens it. It is called once for an [Audience], whose every
+	// decision then asks the result.
+	ReadersOf func(evt *nostr.Event) func(pubkey string) bool
 
 	// Readers and Writers say who may read and who may publish. Nil means anyone.
 	// They are asked about the connection's keys, not the event's author, so that
 	// a member can publish a shared document, which has a key of its own.
 	// nip42.AllowList makes one from a fixed list.
 	Readers, Writers func(pubkey string) bool
-	// Exempt reports whether a verified event may be published whatever Writers
-	// says: a gift wrap to a member, say, or a request to join or to vanish. It
-	// lifts no other rule.
+	// Open lists the kinds that Readers does not apply to, such as the messages of
+	// remote signers (24133). It lifts no other rule, so to let anyone publish them
+	// too, use Exempt.
+	Open []int
+	// Authors says whose events may be published, whoever sends them, with or without
+	// a login. Nil means anyone's.
+	Authors func(pubkey string) bool
+	// Exempt reports whether a verified event may be published whatever Writers and
+	// Authors say: a gift wrap to a member, say, or a request to join. It lifts no
+	// other rule, and only lets the event in: the gate carries out no request to
+	// join or to vanish.
 	Exempt func(evt *nostr.Event) bool
+	// Moderators may delete anyone's events; see [Gate.Deletes]. Their requests must
+	// pass Writers and Authors like any event. Nil means nobody.
+	Moderators func(pubkey string) bool
 	// Banned keys cannot be the author of a new event, and a connection that has
 	// one can neither publish nor read. What they have already published stays.
 	Banned func(pubkey string) bool
@@ -41,12 +57,14 @@ type Config struct {
 	// MaxLimit is the most that [Gate.Query] yields, and its limit for a filter
 	// that has none. Zero means 500.
 	MaxLimit int
-	// PageSize is the most that the store is asked for at once. It must not be
-	// above the store's own cap, or a full page is taken for the last. Zero means
-	// 100, which is the cap of eventstore's SQL backends.
+	// PageSize is how many events the store is sure to give at once. It must not be
+	// above the store's own cap, or a full page is taken for the last. The gate asks
+	// for more where that helps. Zero means 100, which is the default cap of
+	// eventstore's SQL backends.
 	PageSize int
-	// MaxScan is the most events that one call reads from the store. Zero means
-	// 100,000.
+	// MaxScan is the most events that one call reads from the store, counting those
+	// that it has to read again. In a sync on khatru, it counts only the events that
+	// are passed over. Zero means 100,000.
 	MaxScan int
 }
 
@@ -69,10 +87,11 @@ func New(cfg Config) (*Gate, error) {
 	cfg.PageSize = cmp.Or(cfg.PageSize, 100)
 	cfg.MaxScan = cmp.Or(cfg.MaxScan, 100_000)
 	cfg.Private = kindsOr(cfg.Private, 4, 1059, 21059)
-	cfg.AuthorOnly = kindsOr(cfg.AuthorOnly, 78, 28934, 30078, 31234)
+	cfg.AuthorOnly = kindsOr(cfg.AuthorOnly, 78, 1234, 28934, 30078, 31234)
+	cfg.Open = slices.Clone(cfg.Open)
 
 	g := &Gate{cfg: cfg, needLogin: slices.Concat(cfg.Private, cfg.AuthorOnly)}
-	for _, kind := range g.needLogin {
+	for _, kind := range slices.Concat(g.needLogin, cfg.Open) {
 		if kind < 0 || kind > math.MaxUint16 {
 			return nil, fmt.Errorf("gate: kind %d is not between 0 and 65535", kind)
 		}

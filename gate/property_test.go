@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io"
+	"log"
 	"slices"
 	"strconv"
 	"testing"
@@ -15,6 +17,7 @@ import (
 	"github.com/nostracl/nostracl/gate"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/internal/testkit/eventstore"
+	"github.com/nostracl/nostracl/internal/testkit/khatru"
 )
 
 // A world is a small store, and one request to it.
@@ -29,22 +32,27 @@ type world struct {
 // drawWorld scales the backend's limits down, so that a few events fill pages.
 func drawWorld(t *rapid.T) (w world) {
 	w.cfg = gate.Config{
-		MaxLimit: rapid.IntRange(1, 30).Draw(t, "MaxLimit"),
-		PageSize: rapid.IntRange(1, 10).Draw(t, "PageSize"),
-		MaxScan:  rapid.SampledFrom([]int{0, 0, 0, 1, 12}).Draw(t, "MaxScan"),
+		MaxLimit:  rapid.IntRange(1, 30).Draw(t, "MaxLimit"),
+		PageSize:  rapid.IntRange(1, 10).Draw(t, "PageSize"),
+		MaxScan:   rapid.SampledFrom([]int{0, 0, 0, 0, 0, 1, 12}).Draw(t, "MaxScan"),
+		ReadersOf: rapid.SampledFrom([]readersOf{nil, catsAreFor(bob)}).Draw(t, "ReadersOf"),
+		Readers:   rapid.SampledFrom([]func(string) bool{nil, nil, nil, among(alice, bob)}).Draw(t, "Readers"),
+		Open:      rapid.SliceOfNDistinct(anyKind, 0, 2, rapid.ID).Draw(t, "Open"),
 	}
 	w.gate, w.authed = kit.Must(gate.New(w.cfg)), anyKeys.Draw(t, "keys")
-	habits := rapid.SampledFrom(eventstore.All).Draw(t, "store")
-	habits.Cap, habits.Default, habits.OverCap = w.cfg.PageSize, w.cfg.PageSize/2, w.cfg.PageSize/2
+	overPageSize := rapid.SampledFrom([]int{lifted, lifted, 0, 0, 1, 2, 5, 11}).Draw(t, "cap over PageSize")
+	habits := rapid.SampledFrom(eventstore.All).Draw(t, "store").WithCap(w.cfg.PageSize + overPageSize)
 
-	date := rapid.Custom(func(t *rapid.T) nostr.Timestamp { return nostr.Timestamp(rapid.IntRange(-1, 20).Draw(t, "date")) })
+	lastDate := rapid.SampledFrom([]int{1, 4, 20}).Draw(t, "last date")
+	date := rapid.Custom(func(t *rapid.T) nostr.Timestamp { return nostr.Timestamp(rapid.IntRange(-1, lastDate).Draw(t, "date")) })
 	var events []*nostr.Event
 	ids := []string{zeros}
 	for i := range 40 - rapid.IntRange(0, 40).Draw(t, "events left out") {
 		evt := stored(strconv.Itoa(i), anyKind.Draw(t, "kind"), date.Draw(t, "date"), anyTags.Draw(t, "tags")...)
 		events, ids = append(events, evt), append(ids, evt.ID)
 	}
-	w.store = eventstore.New(habits, events...)
+	// A store that holds one crowd and nothing else cannot show its cap: see TestACrowdWithNothingOlder.
+	w.store = eventstore.New(habits, append(events, stored("newest", 7, 21), stored("oldest", 7, -2))...)
 
 	for _, field := range rapid.SliceOfN(rapid.IntRange(0, 7), 0, 3).Draw(t, "fields") {
 		switch f := &w.filter; field {
@@ -68,15 +76,18 @@ func drawWorld(t *rapid.T) (w world) {
 			f.Tags = nostr.TagMap{"p": {bob, carol}}
 		}
 	}
+	if habits.OrdersByKind(w.filter) {
+		w.filter.Since = nil // lmdb then loses events without a sign, as the manual says
+	}
 	return w
 }
+
+func (w world) isHidden(evt *nostr.Event) bool { return !w.gate.Audience(evt).Allows(w.authed...) }
 
 // ideal is what a store with no habits would hold for the request, if the hidden
 // events were not there.
 func (w world) ideal() []*nostr.Event {
-	return slices.DeleteFunc(slices.Clone(w.store.Events()), func(evt *nostr.Event) bool {
-		return !w.filter.Matches(evt) || !w.gate.Audience(evt).Allows(w.authed...)
-	})
+	return slices.DeleteFunc(slices.Clone(w.store.Events()), func(evt *nostr.Event) bool { return !w.filter.Matches(evt) || w.isHidden(evt) })
 }
 
 func (w world) limit() int {
@@ -86,50 +97,57 @@ func (w world) limit() int {
 	return min(cmp.Or(w.filter.Limit, w.cfg.MaxLimit), w.cfg.MaxLimit)
 }
 
-// isCrowded reports whether evt's second may fill a page.
+// isCrowded reports whether evt may be in a crowd that the store cannot give whole.
 func (w world) isCrowded(evt *nostr.Event) bool {
 	copies := max(len(w.filter.Kinds), 1)
-	others := slices.DeleteFunc(slices.Clone(w.store.Events()), func(other *nostr.Event) bool { return other.CreatedAt != evt.CreatedAt })
-	return w.filter.IDs == nil && len(others)*copies >= w.cfg.PageSize
+	crowd := slices.DeleteFunc(slices.Clone(w.store.Events()), func(other *nostr.Event) bool {
+		return other.CreatedAt != evt.CreatedAt && !w.store.OrdersByKind(w.filter)
+	})
+	return w.filter.IDs == nil && len(crowd)*copies >= w.store.MaxLimit
 }
 
-// checkQuery returns how the query ended.
-func (w world) checkQuery(t *rapid.T) string {
-	got, err := collect(w.gate.Query(context.Background(), w.store, w.filter, w.authed...))
-	ideal := w.ideal()
-	if err == nil && slices.Equal(got, ideal[:min(len(ideal), w.limit())]) {
-		return "exact"
-	}
+func (w world) query() ([]*nostr.Event, error) {
+	return collect(w.gate.Query(context.Background(), w.store, w.filter, w.authed...))
+}
 
-	// What did come is in order, and only a crowded second has lost anything.
-	rest := ideal
-	for _, evt := range got {
-		i := slices.Index(rest, evt)
-		require.GreaterOrEqual(t, i, 0, "%s is hidden, repeated or out of order", evt.Content)
-		for _, missed := range rest[:i] {
-			require.True(t, w.isCrowded(missed), "%s was passed over", missed.Content)
-		}
-		rest = rest[i+1:]
+// requireExact takes any of the matches from a store that does not order them by date.
+func (w world) requireExact(t *rapid.T, got []*nostr.Event) {
+	ideal := w.ideal()
+	want := ideal[:min(len(ideal), w.limit())]
+	if !w.store.OrdersByKind(w.filter) {
+		require.Equal(t, contents(want), contents(got))
+		return
 	}
-	if err == nil {
-		require.Len(t, got, w.limit(), "a short page in silence")
-		return "full, with a gap"
-	}
+	require.Subset(t, contents(ideal), contents(got))
+	require.Len(t, slices.Compact(slices.Sorted(slices.Values(contents(got)))), len(want))
+}
+
+// requireExcused holds an incomplete answer to its excuse, and to all that it could still give.
+func (w world) requireExcused(t *rapid.T, got []*nostr.Event, err error) {
 	require.ErrorIs(t, err, gate.ErrIncomplete)
-	require.Less(t, len(got), w.limit())
-	if w.cfg.MaxScan == 0 {
-		require.True(t, slices.ContainsFunc(w.store.Events(), w.isCrowded), "incomplete for no reason")
-		require.False(t, slices.ContainsFunc(rest, func(evt *nostr.Event) bool { return !w.isCrowded(evt) }), "it gave up early")
+	require.Subset(t, contents(w.ideal()), contents(got))
+	if w.cfg.MaxScan != 0 {
+		return
 	}
-	return "incomplete"
+	require.True(t, slices.ContainsFunc(w.store.Events(), w.isCrowded), "incomplete for no reason")
+	for _, evt := range w.ideal() {
+		isPastTheLimit := len(got) == w.limit() && evt.CreatedAt <= got[len(got)-1].CreatedAt
+		require.True(t, slices.Contains(got, evt) || w.isCrowded(evt) || isPastTheLimit, "%s was passed over", evt.Content)
+	}
 }
 
 func TestHiddenEventsChangeNoAnswer(t *testing.T) {
-	endings := map[string]int{}
+	exact, incomplete := 0, 0
 	kit.Check(t, func(t *rapid.T) {
 		for range 10 {
 			w := drawWorld(t)
-			endings[w.checkQuery(t)]++
+			if got, err := w.query(); err == nil {
+				exact++
+				w.requireExact(t, got)
+			} else {
+				incomplete++
+				w.requireExcused(t, got, err)
+			}
 
 			count, err := w.gate.Count(context.Background(), w.store, w.filter, w.authed...)
 			if err == nil {
@@ -141,15 +159,74 @@ func TestHiddenEventsChangeNoAnswer(t *testing.T) {
 			require.Zero(t, w.store.Open.Load())
 		}
 	})
-	require.Len(t, endings, 3, "the worlds do not reach every ending: %v", endings)
-	require.Greater(t, endings["exact"], endings["incomplete"])
+	require.Positive(t, incomplete)
+	require.Greater(t, exact, incomplete)
+}
+
+func TestTheGateNeverGivesLessThanTheStore(t *testing.T) {
+	kit.Check(t, func(t *rapid.T) {
+		for range 10 {
+			w := drawWorld(t)
+			w.cfg.MaxScan = 0
+			w.gate = kit.Must(gate.New(w.cfg))
+			w.store = eventstore.New(w.store.Habits, slices.DeleteFunc(slices.Clone(w.store.Events()), w.isHidden)...)
+
+			f := w.filter
+			f.Limit = w.limit()
+			want := slices.DeleteFunc(alone(w.store, f), func(evt *nostr.Event) bool { return !f.Matches(evt) })
+			want = slices.Compact(want)
+			want = want[:min(len(want), f.Limit)]
+			got, _ := w.query()
+			if w.store.OrdersByKind(f) { // newer events may take the place of the store's
+				require.GreaterOrEqual(t, len(got), len(want))
+			} else {
+				require.Subset(t, contents(got), contents(want))
+			}
+		}
+	})
+}
+
+func TestKhatrusHooksAgreeWithTheGate(t *testing.T) {
+	kit.Check(t, func(t *rapid.T) {
+		w, relay := drawWorld(t), &khatru.Relay{Log: log.New(io.Discard, "", 0)}
+		w.cfg.MaxScan, w.store.MaxLimit = 0, lifted
+		w.gate, w.authed = kit.Must(gate.New(w.cfg)), append(w.authed, "")[:1]
+		guard(relay, w.gate, w.store)
+		ws := relay.Connect("")
+		ws.AuthedPublicKey = w.authed[0]
+
+		live := w.filter
+		live.LimitZero = true // which khatru does not check
+		ws.Req(live)
+		for _, evt := range w.store.Events() {
+			relay.BroadcastEvent(evt)
+		}
+		require.Equal(t, contents(w.ideal()), contents(ws.Live))
+
+		events, closed := ws.Req(w.filter)
+		count, _ := ws.Count(w.filter)
+		w.filter.Limit = 0
+		set, refused := ws.Sync(w.filter)
+		if err := w.gate.CheckRequest(nostr.Filters{w.filter}, w.authed...); err != nil {
+			require.Equal(t, err.Error(), refused)
+			require.Equal(t, []int{0, 0, 0}, []int{len(events), len(set), int(count)})
+			return
+		}
+		require.Empty(t, closed)
+		require.EqualValues(t, len(w.ideal()), count)
+		if !w.filter.LimitZero {
+			require.ElementsMatch(t, contents(w.ideal()), contents(set))
+		}
+		w.filter.Limit = live.Limit
+		w.requireExact(t, events)
+	})
 }
 
 func TestAnyInterruptionLeavesNothingRunning(t *testing.T) {
 	errDown := errors.New("down")
 	kit.Check(t, func(t *rapid.T) {
 		w := drawWorld(t)
-		whole, _ := collect(w.gate.Query(context.Background(), w.store, w.filter, w.authed...))
+		whole, wholeErr := w.query()
 		w.store.Queries.Store(0)
 
 		ctx, cancel := context.WithCancel(context.Background())
@@ -157,9 +234,9 @@ func TestAnyInterruptionLeavesNothingRunning(t *testing.T) {
 		failAt, cancelAt := rapid.Int64Range(1, 6).Draw(t, "fail at"), rapid.Int64Range(1, 6).Draw(t, "cancel at")
 		var want error
 		store := interrupted{w.store, func(query int64) error {
-			require.NoError(t, want, "a query after the end")
+			require.NoError(t, ctx.Err(), "a query after the end")
 			switch query {
-			case failAt:
+			case failAt: // and from then on, since a query that fails is not counted
 				want = errDown
 				return errDown
 			case cancelAt:
@@ -179,8 +256,14 @@ func TestAnyInterruptionLeavesNothingRunning(t *testing.T) {
 				}
 			}
 		}
-		if want != nil {
-			require.ErrorIs(t, last, want)
+		switch {
+		case want == nil || taken == breakAt || errors.Is(last, want):
+		case last == nil: // only a query for more than was needed has failed
+			require.Len(t, whole, taken)
+			require.NoError(t, wholeErr)
+		default: // a larger limit has failed, which is a sign of the store's cap
+			require.ErrorIs(t, want, errDown)
+			require.ErrorIs(t, last, gate.ErrIncomplete)
 		}
 		require.Zero(t, w.store.Open.Load())
 	})

@@ -4,16 +4,21 @@ import (
 	"context"
 	"iter"
 	"math"
+	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
 )
 
-// A Store holds a relay's events. Any backend of eventstore is one.
+// A Store holds a relay's events. The manual's page on relays names the backends of
+// eventstore that will do.
 //
 // QueryEvents sends the newest matches first, up to the filter's limit, and then
 // closes the channel. It may send events that do not match. The gate reads every
 // channel to its end, and the context that it passes is never cancelled, because
 // some stores then leave the channel open. So a store must set its own timeouts.
+//
+// The gate limits what clients get, and may itself ask for many more events than
+// [Config.PageSize]. So lift the store's own cap to [Config.MaxScan].
 type Store interface {
 	QueryEvents(ctx context.Context, f nostr.Filter) (chan *nostr.Event, error)
 }
@@ -26,22 +31,22 @@ type Store interface {
 // An error is the last value. It is [ErrIncomplete], the context's error, or one
 // that unwraps to the store's. Stopping early leaves nothing running.
 //
-// A store can be paged only by date. If one second fills a whole page, Query passes
-// over the rest of that second, and ends with ErrIncomplete unless earlier seconds
-// meet the limit. A search comes by relevance, so it gets one page, in the store's
-// order, and ErrIncomplete if that is full and does not meet the limit.
+// With nothing hidden, it yields at least what the store alone would, up to
+// [Config.MaxLimit]. Hidden events change nothing, unless they make it read
+// [Config.MaxScan] events, or help to crowd one second past the store's cap. It then
+// ends with ErrIncomplete, even if earlier seconds meet the limit. A search comes
+// in the store's order, and all its results count as one such crowd.
 func (g *Gate) Query(ctx context.Context, store Store, f nostr.Filter, authed ...string) iter.Seq2[*nostr.Event, error] {
-	if g.isZero() {
-		return nothing
+	return func(yield func(*nostr.Event, error) bool) {
+		g.visible(ctx, store, f, g.queryLimit(ctx, f), authed).run(yield)
 	}
-	return g.visible(ctx, store, f, limitOf(f, g.cfg.MaxLimit), authed)
 }
 
 // Count returns how many events [Gate.Query] would yield with no limit at all.
 // With an error, it returns how many it had counted.
 func (g *Gate) Count(ctx context.Context, store Store, f nostr.Filter, authed ...string) (int64, error) {
 	var count int64
-	for _, err := range g.visible(ctx, store, f, unlimited, authed) {
+	for _, err := range g.visible(ctx, store, f, unlimited, authed).run {
 		if err != nil {
 			return count, err
 		}
@@ -62,15 +67,38 @@ func limitOf(f nostr.Filter, most int) int {
 	return most
 }
 
-func (g *Gate) visible(ctx context.Context, store Store, f nostr.Filter, limit int, authed []string) iter.Seq2[*nostr.Event, error] {
-	return func(yield func(*nostr.Event, error) bool) {
-		if g.checkConnection(authed) != nil {
-			return
-		}
-		s := g.newScan(ctx, store, f, limit)
-		s.keep = func(evt *nostr.Event) bool { return g.checkEvent(evt, authed) == nil }
-		s.run(yield)
+func (g *Gate) queryLimit(ctx context.Context, f nostr.Filter) int {
+	if g.isZero() || isTrusted(ctx) {
+		return limitOf(f, unlimited)
 	}
+	return limitOf(f, g.cfg.MaxLimit)
 }
 
-func nothing(func(*nostr.Event, error) bool) {}
+// visible returns the scan of what a connection may read. The zero scan is empty.
+func (g *Gate) visible(ctx context.Context, store Store, f nostr.Filter, limit int, authed []string) *scan {
+	switch {
+	case g.isZero():
+		return new(scan)
+	case isTrusted(ctx):
+		return g.newScan(ctx, store, f, limit).unbounded()
+	case g.checkConnection(authed, false) == nil:
+	case g.checkConnection(authed, true) == nil:
+		f.Kinds = g.openKinds(f)
+	default:
+		return new(scan)
+	}
+	s := g.newScan(ctx, store, f, limit)
+	s.keep = func(evt *nostr.Event) bool { return g.checkEvent(evt, authed) == nil }
+	return s
+}
+
+// openKinds returns those that f asks for. It is never nil, which would mean all kinds.
+func (g *Gate) openKinds(f nostr.Filter) []int {
+	kinds := []int{}
+	for _, kind := range g.cfg.Open {
+		if f.Kinds == nil || slices.Contains(f.Kinds, kind) {
+			kinds = append(kinds, kind)
+		}
+	}
+	return kinds
+}

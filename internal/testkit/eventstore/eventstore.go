@@ -6,42 +6,11 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 
 	"github.com/nbd-wtf/go-nostr"
 )
-
-// Habits are the ways in which a backend differs from what NIP-01 would have.
-type Habits struct {
-	Name string
-	// Default is the limit for a filter with none, and OverCap for one past Cap.
-	Default, Cap, OverCap int
-
-	honoursLimitZero bool
-	tieOrder         func(a, b *nostr.Event) int // nil puts the last stored first
-	hangsOnCancel    bool                        // leaves the channel open
-	ignoresCancel    bool                        // blocks until it is drained
-	excludesSince    bool
-	matchesSubstring bool // of any tag, whatever its name
-	ignoresEmpty     bool // takes an empty list for no condition
-	idsIgnoreUntil   bool
-	repeatsMatches   bool // sends an event once for each time that its kind is listed
-}
-
-// All are the three backends that most relays use.
-var All = []Habits{
-	{
-		Name: "slicestore", Default: 500, Cap: 500, OverCap: 500, honoursLimitZero: true, hangsOnCancel: true, excludesSince: true,
-		tieOrder: func(a, b *nostr.Event) int { return cmp.Compare(b.ID, a.ID) },
-	},
-	{
-		Name: "sqlite3", Default: 100, Cap: 100, OverCap: 100, matchesSubstring: true, ignoresEmpty: true,
-		tieOrder: func(a, b *nostr.Event) int { return cmp.Compare(a.ID, b.ID) },
-	},
-	{Name: "badger", Default: 250, Cap: 1000, OverCap: 250, ignoresCancel: true, ignoresEmpty: true, idsIgnoreUntil: true, repeatsMatches: true},
-}
 
 // A Store keeps events in memory.
 type Store struct {
@@ -49,6 +18,9 @@ type Store struct {
 	// Queries counts the calls of QueryEvents, Sent the events that they gave, and
 	// Open the channels that are not closed yet.
 	Queries, Sent, Open atomic.Int64
+	// Busy can be locked to make the store slow: a query takes its view of the
+	// events at once, and sends nothing until it is unlocked.
+	Busy sync.RWMutex
 
 	mu     sync.Mutex
 	events []*nostr.Event // in the order of results
@@ -113,16 +85,17 @@ func (s *Store) remove(matches func(*nostr.Event) bool) {
 // QueryEvents sends its results from a goroutine, as the real backends do.
 func (s *Store) QueryEvents(ctx context.Context, f nostr.Filter) (chan *nostr.Event, error) {
 	s.Queries.Add(1)
+	if err := s.check(f); err != nil {
+		return nil, err
+	}
 	s.Open.Add(1)
 	cancelled := ctx.Done()
 	if s.ignoresCancel {
 		cancelled = nil
 	}
-	results := make(chan *nostr.Event)
+	results, found := make(chan *nostr.Event), s.answer(s.Events(), f)
 	go func() {
-		sent, finished := s.send(results, cancelled, s.misread(f), s.limit(f))
-		s.Sent.Add(int64(sent))
-		if finished || !s.hangsOnCancel {
+		if s.send(results, cancelled, found) || !s.hangsOnCancel {
 			s.Open.Add(-1)
 			close(results)
 		}
@@ -130,66 +103,18 @@ func (s *Store) QueryEvents(ctx context.Context, f nostr.Filter) (chan *nostr.Ev
 	return results, nil
 }
 
-func (s *Store) send(results chan<- *nostr.Event, cancelled <-chan struct{}, f nostr.Filter, limit int) (sent int, finished bool) {
-	for _, evt := range s.Events() {
-		for range s.timesMatched(f, evt) {
-			if sent == limit {
-				return sent, true
-			}
-			select {
-			case results <- evt:
-				sent++
-			case <-cancelled:
-				return sent, false
-			}
+func (s *Store) send(results chan<- *nostr.Event, cancelled <-chan struct{}, found []*nostr.Event) (finished bool) {
+	s.Busy.RLock()
+	defer s.Busy.RUnlock()
+	for _, evt := range found {
+		select {
+		case results <- evt:
+			s.Sent.Add(1)
+		case <-cancelled:
+			return false
 		}
 	}
-	return sent, true
-}
-
-func (s *Store) limit(f nostr.Filter) int {
-	switch {
-	case f.LimitZero && s.honoursLimitZero:
-		return 0
-	case f.Limit < 1:
-		return s.Default
-	case f.Limit > s.Cap:
-		return s.OverCap
-	}
-	return f.Limit
-}
-
-func (s *Store) misread(f nostr.Filter) nostr.Filter {
-	if s.excludesSince && f.Since != nil {
-		later := *f.Since + 1
-		f.Since = &later
-	}
-	if s.idsIgnoreUntil && len(f.IDs) > 0 {
-		f.Until = nil
-	}
-	if s.ignoresEmpty {
-		f.IDs, f.Authors, f.Kinds = slices.Concat(f.IDs), slices.Concat(f.Authors), slices.Concat(f.Kinds)
-	}
-	return f
-}
-
-func (s *Store) timesMatched(f nostr.Filter, evt *nostr.Event) int {
-	if s.matchesSubstring {
-		for _, values := range f.Tags {
-			text := strings.Join(slices.Concat(evt.Tags...), "\n")
-			if !slices.ContainsFunc(values, func(value string) bool { return strings.Contains(text, value) }) {
-				return 0
-			}
-		}
-		f.Tags = nil
-	}
-	if !f.Matches(evt) {
-		return 0
-	}
-	if !s.repeatsMatches || f.Kinds == nil {
-		return 1
-	}
-	return len(slices.DeleteFunc(slices.Clone(f.Kinds), func(kind int) bool { return kind != evt.Kind }))
+	return true
 }
 
 type negentropyKey struct{}

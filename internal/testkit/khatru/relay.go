@@ -27,9 +27,15 @@ type Relay struct {
 	CountEventsHLL                        []func(context.Context, nostr.Filter, int) (int64, *hyperloglog.HyperLogLog, error)
 	PreventBroadcast                      []func(*WebSocket, *nostr.Event) bool
 
-	sockets  []*WebSocket
-	expiries map[string]nostr.Timestamp // by event id
-	scanned  bool
+	routes    []route
+	listeners []listener
+	expiries  map[string]nostr.Timestamp // by event id
+	scanned   bool
+}
+
+type listener struct {
+	ws     *WebSocket
+	filter nostr.Filter
 }
 
 type (
@@ -67,18 +73,29 @@ func (r *Relay) first(ctx context.Context, f nostr.Filter) *nostr.Event {
 	return nil
 }
 
-func (r *Relay) all(ctx context.Context, f nostr.Filter) (events []*nostr.Event, notices []string) {
+// start calls every QueryEvents hook, and reads nothing yet.
+func (r *Relay) start(ctx context.Context, f nostr.Filter) (results Results, notices []string) {
 	for _, query := range r.QueryEvents {
-		results, err := query(ctx, f)
-		if err != nil {
+		if events, err := query(ctx, f); err != nil {
 			notices = append(notices, err.Error())
-			continue
+		} else {
+			results = append(results, events)
 		}
+	}
+	return results, notices
+}
+
+// Results are the stored events of a request, on their way.
+type Results []chan *nostr.Event
+
+// Wait returns them all.
+func (r Results) Wait() (events []*nostr.Event) {
+	for _, results := range r {
 		for evt := range results {
 			events = append(events, evt)
 		}
 	}
-	return events, notices
+	return events
 }
 
 func runAll(ctx context.Context, hooks []func(context.Context, *nostr.Event) error, evt *nostr.Event) (reason string) {
@@ -103,8 +120,8 @@ func (r *Relay) track(evt *nostr.Event) {
 func (r *Relay) Expire(now nostr.Timestamp) {
 	ctx := internal(context.Background())
 	if !r.scanned {
-		events, _ := r.all(ctx, nostr.Filter{})
-		for _, evt := range events {
+		results, _ := r.start(ctx, nostr.Filter{})
+		for _, evt := range results.Wait() {
 			r.track(evt)
 		}
 		r.scanned = true
@@ -122,10 +139,10 @@ func (r *Relay) Expire(now nostr.Timestamp) {
 
 // BroadcastEvent offers evt to every subscriber.
 func (r *Relay) BroadcastEvent(evt *nostr.Event) {
-	for _, ws := range r.sockets {
-		prevents := func(hook func(*WebSocket, *nostr.Event) bool) bool { return hook(ws, evt) }
-		if ws.filters.Match(evt) && !slices.ContainsFunc(r.PreventBroadcast, prevents) {
-			ws.Live = append(ws.Live, evt)
+	for _, l := range r.listeners {
+		prevents := func(hook func(*WebSocket, *nostr.Event) bool) bool { return hook(l.ws, evt) }
+		if l.filter.Matches(evt) && !slices.ContainsFunc(r.PreventBroadcast, prevents) {
+			l.ws.Live = append(l.ws.Live, evt)
 		}
 	}
 }

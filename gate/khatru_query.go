@@ -1,0 +1,147 @@
+package gate
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/nbd-wtf/go-nostr/nip45/hyperloglog"
+
+	"github.com/nostracl/nostracl/internal/keys"
+)
+
+// An answer of up to maxBuffered events never waits for its reader. A longer one,
+// such as a sync's, is given up when nothing has been read for maxUnread.
+const (
+	maxBuffered = 10_000
+	maxUnread   = time.Minute
+)
+
+// QueryEvents is [Gate.Query], for requests, negentropy, deletion and expiry.
+//
+// For a client, it returns as soon as the store's own QueryEvents has, with that
+// call's error, because khatru sends no live event until then. A later error goes to
+// OnError alone. The channel may be left unread: what fills it ends by itself.
+func (k *Khatru) QueryEvents(ctx context.Context, f nostr.Filter) (chan *nostr.Event, error) {
+	authed := []string{k.authed(ctx)}
+	switch {
+	case k.Gate.isZero() || isKhatrusDeletionLookup(f):
+		return closedChannel(nil), nil
+	case k.IsInternalCall != nil && k.IsInternalCall(ctx):
+		return k.collect(k.targets(ctx, f))
+	case isTrusted(ctx):
+		return k.collect(k.Gate.visible(ctx, k.Store, f, k.Gate.queryLimit(ctx, f), authed))
+	case k.IsNegentropySession != nil && k.IsNegentropySession(ctx):
+		s := k.Gate.visible(ctx, k.Store, f, limitOf(f, unlimited), authed).unbounded()
+		s.patience = k.Gate.cfg.MaxScan
+		return k.stream(ctx, s)
+	}
+	return k.stream(ctx, k.Gate.visible(ctx, k.Store, f, k.Gate.queryLimit(ctx, f), authed))
+}
+
+// collect is for the relay itself, which may change the store while it reads.
+func (k *Khatru) collect(s *scan) (chan *nostr.Event, error) {
+	var found []*nostr.Event
+	for evt, err := range s.run {
+		if err == nil {
+			found = append(found, copyOf(evt))
+		} else if !isIncomplete(k.log(err)) {
+			return nil, err
+		}
+	}
+	return closedChannel(found), nil
+}
+
+func (k *Khatru) stream(ctx context.Context, s *scan) (chan *nostr.Event, error) {
+	if err := s.start(); err != nil {
+		return nil, k.log(err)
+	}
+	out := make(chan *nostr.Event, min(s.room, maxBuffered))
+	go func() {
+		defer close(out)
+		for evt, err := range s.run {
+			if err == nil {
+				err = send(ctx, out, copyOf(evt))
+			}
+			if k.log(err) != nil {
+				return
+			}
+		}
+	}()
+	return out, nil
+}
+
+func send(ctx context.Context, out chan<- *nostr.Event, evt *nostr.Event) error {
+	if len(out) < cap(out) { // nobody else sends, so this needs no timer
+		out <- evt
+		return nil
+	}
+	select {
+	case out <- evt:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(maxUnread):
+		return ErrIncomplete
+	}
+}
+
+// copyOf is needed because hooks change the events that they are given, and a
+// store in memory hands out its own.
+func copyOf(evt *nostr.Event) *nostr.Event {
+	copied := *evt
+	return &copied
+}
+
+// isIncomplete is false for a store's error, whatever that wraps.
+func isIncomplete(err error) bool {
+	return errors.Is(err, ErrIncomplete) && !errors.Is(err, errStore)
+}
+
+// CountEvents is [Gate.CheckRequest], then [Gate.Count]. khatru sends an error as a
+// NOTICE, and then the count: 0 after a refusal or a store's error, and what was
+// counted after [ErrIncomplete].
+func (k *Khatru) CountEvents(ctx context.Context, f nostr.Filter) (int64, error) {
+	return k.count(ctx, f, func(*nostr.Event) {})
+}
+
+// CountEventsHLL is [Khatru.CountEvents] for reactions, comments and followers,
+// which khatru counts through this hook alone. The HyperLogLog too covers only
+// what the connection may read.
+func (k *Khatru) CountEventsHLL(ctx context.Context, f nostr.Filter, offset int) (int64, *hyperloglog.HyperLogLog, error) {
+	if offset < 0 || offset > maxHLLOffset {
+		count, err := k.CountEvents(ctx, f)
+		return count, nil, err
+	}
+	authors := hyperloglog.New(offset)
+	count, err := k.count(ctx, f, func(evt *nostr.Event) {
+		if keys.IsHex(evt.PubKey) {
+			authors.Add(evt.PubKey)
+		}
+	})
+	if err != nil && !isIncomplete(err) {
+		return 0, nil, err
+	}
+	return count, authors, err
+}
+
+// maxHLLOffset leaves the eight bytes of a key that NIP-45 reads.
+const maxHLLOffset = 24
+
+func (k *Khatru) count(ctx context.Context, f nostr.Filter, each func(*nostr.Event)) (count int64, err error) {
+	if err := k.checkRequest(ctx, f); err != nil {
+		return 0, err
+	}
+	for evt, err := range k.Gate.visible(ctx, k.Store, f, unlimited, []string{k.authed(ctx)}).run {
+		switch {
+		case isIncomplete(k.log(err)):
+			return count, err
+		case err != nil:
+			return 0, err
+		}
+		count++
+		each(evt)
+	}
+	return count, nil
+}

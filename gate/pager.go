@@ -1,0 +1,194 @@
+package gate
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/nbd-wtf/go-nostr"
+)
+
+// maxStride bounds the memory of a page that no crowd has made longer.
+const maxStride = 10_000
+
+// errDone ends a walk that has reached the end, or whose taker has had enough.
+var errDone = errors.New("done")
+
+// A pager decides what to ask a store next, so that its pages cover the matches of
+// one filter. A store has no cursor, so there are two moves: an earlier until, and
+// a larger limit where that gets nowhere.
+type pager struct {
+	source
+	filter            nostr.Filter
+	take              func([]*nostr.Event) error
+	pageSize          int
+	firstSize, stride int  // of the first page, and of the others if the store allows
+	tooMany           int  // the least limit that is known to be past the store's cap
+	hasGap            bool // the pages so far may have left out a match
+}
+
+func newPager(ctx context.Context, store Store, f nostr.Filter, limit, pageSize, budget int) pager {
+	return pager{
+		source: source{ctx: ctx, store: store, budget: budget, sure: pageSize}, filter: f, pageSize: pageSize,
+		firstSize: min(limit, pageSize, maxStride), stride: min(max(limit, pageSize), maxStride), tooMany: unlimited,
+	}
+}
+
+// walk gives take each page, until either has an error. It never returns nil.
+func (p *pager) walk(take func([]*nostr.Event) error) error {
+	p.take = take
+	switch {
+	case p.filter.IDs != nil:
+		return p.byID()
+	case p.filter.Search != "":
+		return p.byLimit()
+	}
+	return p.byDate()
+}
+
+func (p *pager) give(pg page) error {
+	if err := p.take(pg.events); err != nil || !pg.isLast {
+		return err
+	}
+	return errDone
+}
+
+// byID needs no until, which badger and lmdb ignore beside ids.
+func (p *pager) byID() error {
+	f := p.filter
+	for size := p.firstSize; ; size = p.sure {
+		pg, err := p.read(f, size)
+		if err == nil {
+			err = p.give(pg)
+		}
+		if err != nil {
+			return err
+		}
+		read := pg.ids()
+		unread := slices.DeleteFunc(slices.Clone(f.IDs), func(id string) bool { return read[id] })
+		if p.hasGap = len(unread) == len(f.IDs); p.hasGap || len(unread) == 0 {
+			return errDone
+		}
+		f.IDs = unread
+	}
+}
+
+// byLimit is for results that do not come by date.
+func (p *pager) byLimit() error {
+	pg, err := p.first()
+	if err == nil {
+		_, err = p.widen(p.filter, pg, func(page) bool { return true })
+	}
+	if err != nil {
+		return err
+	}
+	return errDone
+}
+
+func (p *pager) byDate() error {
+	f := p.filter
+	isPast := func(pg page) bool { return f.Since != nil && pg.oldest().CreatedAt < *f.Since }
+	isStuck := func(pg page) bool { return pg.isOneSecond() && !isPast(pg) }
+	pg, err := p.first()
+	for err == nil {
+		if pg, err = p.widen(f, pg, isStuck); err != nil {
+			break
+		}
+		if isPast(pg) {
+			return errDone
+		}
+		last, skips := pg.oldest(), pg.isOneSecond()
+		until := last.CreatedAt // again, since the page may have ended in the middle of it
+		if skips {
+			if until == math.MinInt64 {
+				return errDone
+			}
+			until--
+		}
+		f.Until = &until
+		if pg, err = p.read(f, min(p.stride, p.sure)); err != nil {
+			break
+		}
+		if len(pg.events) > 0 && pg.newest().CreatedAt > until || !skips && !pg.overlaps(last) {
+			return p.byLimit() // the store ignores until, or has an order of its own
+		}
+		// Had the store given all of the skipped second, these would have followed it.
+		p.hasGap = p.hasGap || skips && len(pg.events) > 0
+		err = p.give(pg)
+	}
+	return err
+}
+
+// overlaps reports whether the page begins where the one that ended in last did.
+func (p page) overlaps(last *nostr.Event) bool {
+	if !p.isLast && p.oldest().CreatedAt == last.CreatedAt {
+		return true // last may lie further on in that second
+	}
+	return slices.ContainsFunc(p.events, func(evt *nostr.Event) bool { return evt.ID == last.ID })
+}
+
+// first gives the first page. If the client wants more than the store is sure to
+// give, that is the answer to the client's own limit, so that no habit of the store
+// can make it worse than it would be without the gate. The smaller query comes first
+// because only its answer, if short, is sure to be the end.
+func (p *pager) first() (page, error) {
+	pg, err := p.read(p.filter, p.firstSize)
+	if err != nil {
+		return pg, err
+	}
+	if !pg.isLast && p.sure < p.stride && p.stride <= p.budget {
+		if longer, err := p.read(p.filter, p.stride); err == nil && len(longer.events) > len(pg.events) {
+			pg = longer
+		}
+	}
+	return pg, p.give(pg)
+}
+
+// widen gives longer answers to f than pg, while isStuck holds and the answer
+// grows, and returns the longest. It doubles the limit. An error or a shorter
+// answer is the store's cap, which it then closes in on.
+func (p *pager) widen(f nostr.Filter, pg page, isStuck func(page) bool) (page, error) {
+	for isStuck(pg) {
+		had := len(pg.events)
+		size := min(max(2*had, min(p.stride, p.sure)), max(had+(p.tooMany-had)/2, p.sure), p.budget)
+		if size <= had {
+			p.hasGap = true
+			break
+		}
+		longer, err := p.read(f, size)
+		switch {
+		case err != nil && (size <= p.sure || p.ctx.Err() != nil):
+			return pg, err
+		case longer.isLast || len(longer.events) > had:
+			if pg, err = longer, p.give(longer); err != nil {
+				return pg, err
+			}
+		case len(longer.events) < had:
+			p.tooMany = size
+		default:
+			p.hasGap = p.hasGap || p.mayBeCapped(pg)
+			return pg, nil
+		}
+	}
+	return pg, nil
+}
+
+// mayBeCapped judges an answer that a larger limit did not lengthen: it is either
+// all that there is, or the store's cap. A query for anything tells which, unless
+// the store holds nothing else, or this is a search, whose index has a cap of its
+// own. What is left to go by then is that people set caps to round numbers.
+func (p *pager) mayBeCapped(pg page) bool {
+	length := len(pg.events)
+	if p.filter.Search == "" {
+		if p.budget <= length {
+			return true
+		}
+		sample, _ := p.read(nostr.Filter{}, length+1) // an error is a sign of the cap too
+		if !maps.Equal(sample.ids(), pg.ids()) {
+			return len(sample.events) <= length
+		}
+	}
+	return length%50 == 0 || length == p.pageSize
+}

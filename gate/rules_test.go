@@ -1,0 +1,117 @@
+package gate_test
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/nostracl/nostracl/gate"
+	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/internal/testkit/khatru"
+	"github.com/nostracl/nostracl/nip42"
+	"github.com/nostracl/nostracl/nip70"
+	"github.com/nostracl/nostracl/nip76"
+)
+
+func TestReadersOfOnlyNarrows(t *testing.T) {
+	g := kit.Must(gate.New(gate.Config{ReadersOf: catsAreFor(bob, carol, ""), Readers: among(alice, bob, carol)}))
+	assert.Equal(t, "bob carol", whoMayRead(t, g, stored("", 1, 0, cat)), "not even the author")
+	assert.Equal(t, "bob", whoMayRead(t, g, stored("", 1, 0, cat, rp(bob))))
+	assert.Equal(t, "bob", whoMayRead(t, g, stored("", 4, 0, cat, p(bob))))
+	assert.Equal(t, "alice bob carol", whoMayRead(t, g, stored("", 1, 0)))
+}
+
+func TestAnAudienceKeepsItsRuleAndAsksItEachTime(t *testing.T) {
+	calls, members := 0, map[string]bool{bob: true}
+	g := kit.Must(gate.New(gate.Config{ReadersOf: func(*nostr.Event) func(string) bool {
+		calls++
+		return func(key string) bool { return members[key] }
+	}}))
+	audience := g.Audience(note)
+	assert.True(t, audience.Allows(stranger, bob))
+	delete(members, bob)
+	assert.False(t, audience.Allows(stranger, bob))
+	assert.Equal(t, 1, calls)
+}
+
+func TestOpenLiftsReadersAlone(t *testing.T) {
+	kinds := []int{7, 4}
+	g := kit.Must(gate.New(gate.Config{Readers: among(alice), Writers: among(alice), Banned: among(stranger), Open: kinds}))
+	kinds[0] = 1
+	assert.Equal(t, everyone, whoMayRead(t, g, stored("", 7, 0)))
+	assert.Equal(t, "alice", whoMayRead(t, g, stored("", 1, 0)))
+	assert.Equal(t, "alice bob", whoMayRead(t, g, stored("", 7, 0, rp(bob))))
+	assert.Equal(t, "alice bob", whoMayRead(t, g, stored("", 4, 0, p(bob))))
+	require.ErrorIs(t, g.CheckRead(stored("", 7, 0), stranger), gate.ErrBanned)
+	require.ErrorIs(t, g.CheckPublish(kit.Bob.Sign(nostr.Event{Kind: 7}), bob), nip42.ErrRestricted)
+
+	reactions := nostr.Filter{Kinds: []int{7}}
+	require.NoError(t, g.CheckRequest(nostr.Filters{reactions}))
+	require.NoError(t, g.CheckRequest(nostr.Filters{reactions, {Kinds: []int{4, 7}}}, bob))
+	require.ErrorIs(t, g.CheckRequest(nostr.Filters{{Kinds: []int{4}}}), nip42.ErrAuthRequired)
+	require.ErrorIs(t, g.CheckRequest(nostr.Filters{reactions}, stranger), gate.ErrBanned)
+	for _, filters := range []nostr.Filters{nil, {{}}, {{Kinds: []int{}}}, {{Kinds: []int{7, 1}}}, {reactions, {}}} {
+		require.ErrorIs(t, g.CheckRequest(filters, bob), nip42.ErrRestricted)
+	}
+}
+
+func TestAuthors(t *testing.T) {
+	cfg := gate.Config{Authors: among(alice), Exempt: func(evt *nostr.Event) bool { return evt.Kind == nostr.KindGiftWrap }}
+	g := kit.Must(gate.New(cfg))
+	for _, authed := range [][]string{nil, {alice}, {bob}} {
+		require.NoError(t, g.CheckPublish(note, authed...))
+		require.NoError(t, g.CheckPublish(giftWrap, authed...))
+		require.ErrorIs(t, g.CheckPublish(kit.Bob.Note(), authed...), nip42.ErrRestricted)
+		require.ErrorIs(t, g.CheckPublish(kit.Bob.Note(nip70.Tag()), authed...), nip42.ErrRestricted, "no login would help")
+	}
+	cfg.Writers = among(bob)
+	g = kit.Must(gate.New(cfg))
+	require.ErrorIs(t, g.CheckPublish(note), nip42.ErrAuthRequired)
+	require.ErrorIs(t, g.CheckPublish(kit.Bob.Note(), bob), nip42.ErrRestricted)
+	require.NoError(t, g.CheckPublish(note, bob))
+}
+
+var nobodys = kit.Must(gate.New(gate.Config{
+	Readers: among(), Writers: among(), Authors: among(), ReadersOf: catsAreFor(), Banned: among(stranger), MaxLimit: 10, MaxScan: 10,
+}))
+
+func TestATrustedContextSeesEverything(t *testing.T) {
+	events := slices.Concat(hidden, series("note", 150, 1000, 1, cat))
+	onKhatru(t, nobodys, events, func(t *testing.T, r *wired) {
+		for ctx, want := range map[context.Context]int{gate.Trusted(t.Context()): len(events), t.Context(): 0} {
+			reject, _ := r.hooks.RejectFilter(ctx, nostr.Filter{Kinds: []int{4}})
+			assert.Equal(t, want == 0, reject)
+			assert.Len(t, khatru.Results{kit.Must(r.hooks.QueryEvents(ctx, nostr.Filter{}))}.Wait(), want)
+			count, _ := r.hooks.CountEvents(ctx, nostr.Filter{})
+			assert.EqualValues(t, want, count)
+			assert.Len(t, kit.Must(collect(nobodys.Query(ctx, r.db, nostr.Filter{}))), want)
+			assert.EqualValues(t, want, kit.Must(nobodys.Count(ctx, r.db, nostr.Filter{})))
+		}
+		assert.Len(t, kit.Must(r.hooks.QueryEvents(gate.Trusted(t.Context()), nostr.Filter{Limit: 20})), 20)
+	})
+}
+
+func TestATrustedContextPublishesOnlyGoodEvents(t *testing.T) {
+	protected, forged := kit.Alice.Note(nip70.Tag()), *note
+	forged.Sig = protected.Sig
+	onKhatru(t, nobodys, []*nostr.Event{deletion(kit.Alice, e(forBob))}, func(t *testing.T, r *wired) {
+		ctx, relay := t.Context(), r.Relay
+		_, err := relay.AddEvent(ctx, note)
+		assert.Equal(t, nip42.PrefixRestricted, nip42.PrefixOf(err.Error()), "having no connection earns no trust")
+
+		for evt, want := range map[*nostr.Event]error{
+			note: nil, protected: nil, &forged: nip42.ErrBadSignature, forBob: gate.ErrDeleted, kit.Stranger.Note(): gate.ErrBanned,
+			login(kit.Bob, "wss://relay.example"):                           gate.ErrLoginEvent,
+			kit.Alice.Note(nostr.Tag{"rp"}):                                 nip76.CheckPublish(kit.Alice.Note(nostr.Tag{"rp"})),
+			kit.Bob.Sign(nostr.Event{Kind: 6, Content: protected.String()}): nip70.ErrEmbedded,
+		} {
+			_, err := relay.AddEvent(gate.Trusted(ctx), evt)
+			assert.Equal(t, fmt.Sprint(want), fmt.Sprint(err))
+		}
+	})
+}

@@ -1,0 +1,95 @@
+package khatru
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/nbd-wtf/go-nostr"
+)
+
+// Publish returns the reason for refusing evt, or "". It takes the signature for good.
+func (ws *WebSocket) Publish(evt *nostr.Event) (reason string) {
+	r := ws.relay.forEvent(evt)
+	if evt.Kind == nostr.KindDeletion {
+		if reason := r.deleteTargets(internal(ws.ctx), evt); reason != "" {
+			return reason
+		}
+	}
+	if _, err := r.AddEvent(ws.ctx, evt); err != nil {
+		return err.Error()
+	}
+	r.BroadcastEvent(evt)
+	return ""
+}
+
+// AddEvent checks and stores evt. It neither broadcasts it nor carries out a deletion.
+func (r *Relay) AddEvent(ctx context.Context, evt *nostr.Event) (skipBroadcast bool, err error) {
+	for _, hook := range r.RejectEvent {
+		if reject, reason := hook(ctx, evt); reject {
+			return true, errors.New(reason)
+		}
+	}
+	if !nostr.IsEphemeralKind(evt.Kind) {
+		if reason := r.store(ctx, evt); reason != "" {
+			return true, errors.New(reason)
+		}
+	}
+	return false, nil
+}
+
+func (r *Relay) store(ctx context.Context, evt *nostr.Event) (reason string) {
+	deletions := nostr.Filters{{Kinds: []int{nostr.KindDeletion}, Tags: nostr.TagMap{"#e": {evt.ID}}}}
+	hooks := r.StoreEvent
+	if !nostr.IsRegularKind(evt.Kind) {
+		address := fmt.Sprintf("%d:%s:%s", evt.Kind, evt.PubKey, evt.Tags.GetD())
+		deletions = append(deletions, nostr.Filter{Kinds: []int{nostr.KindDeletion}, Since: &evt.CreatedAt, Tags: nostr.TagMap{"#a": {address}}})
+		hooks = r.ReplaceEvent
+	}
+	for _, f := range deletions {
+		if r.first(ctx, f) != nil {
+			return "blocked: this event has been deleted"
+		}
+	}
+	r.track(evt)
+	return runAll(ctx, hooks, evt)
+}
+
+func (r *Relay) deleteTargets(ctx context.Context, deletion *nostr.Event) (reason string) {
+	for _, tag := range deletion.Tags {
+		f, isTarget := targetFilter(tag, deletion.CreatedAt)
+		if !isTarget {
+			continue
+		}
+		target := r.first(ctx, f)
+		if target == nil {
+			continue
+		}
+		accept, reason := target.PubKey == deletion.PubKey, "not the author"
+		for _, hook := range r.OverwriteDeletionOutcome {
+			accept, reason = hook(ctx, target, deletion)
+		}
+		if !accept {
+			return "blocked: " + reason
+		}
+		if reason := runAll(ctx, r.DeleteEvent, target); reason != "" {
+			return reason
+		}
+		delete(r.expiries, target.ID)
+	}
+	return ""
+}
+
+func targetFilter(tag nostr.Tag, until nostr.Timestamp) (f nostr.Filter, isTarget bool) {
+	if tag[0] == "e" {
+		return nostr.Filter{IDs: tag[1:2]}, true
+	}
+	parts := strings.SplitN(tag[1], ":", 3)
+	kind, err := strconv.Atoi(parts[0])
+	if tag[0] != "a" || len(parts) != 3 || err != nil {
+		return nostr.Filter{}, false
+	}
+	return nostr.Filter{Kinds: []int{kind}, Authors: parts[1:2], Tags: nostr.TagMap{"d": parts[2:]}, Until: &until}, true
+}
