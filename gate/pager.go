@@ -87,35 +87,40 @@ func (p *pager) byLimit() error {
 	return errDone
 }
 
+// byDate falls back on byLimit when a page shows that the store ignores until, or
+// has an order of its own. So until always moves back, and the walk ends.
 func (p *pager) byDate() error {
 	f := p.filter
-	isPast := func(pg page) bool { return f.Since != nil && pg.oldest().CreatedAt < *f.Since }
-	isStuck := func(pg page) bool { return pg.isOneSecond() && !isPast(pg) }
+	isEarly := func(pg page) bool { return f.Since != nil && pg.oldest().CreatedAt < *f.Since }
+	isLate := func(pg page) bool { return f.Until != nil && len(pg.events) > 0 && pg.newest().CreatedAt > *f.Until }
+	isStuck := func(pg page) bool { return pg.isOneSecond() && !isEarly(pg) }
 	pg, err := p.first()
 	for err == nil {
-		if pg, err = p.widen(f, pg, isStuck); err != nil {
-			break
-		}
-		if isPast(pg) {
+		pg, err = p.widen(f, pg, isStuck)
+		switch {
+		case err != nil:
+			return err
+		case isLate(pg):
+			return p.byLimit()
+		case isEarly(pg) || pg.newest().CreatedAt == math.MinInt64:
 			return errDone
 		}
+
 		last, skips := pg.oldest(), pg.isOneSecond()
 		until := last.CreatedAt // again, since the page may have ended in the middle of it
 		if skips {
-			if until == math.MinInt64 {
-				return errDone
-			}
 			until--
 		}
 		f.Until = &until
-		if pg, err = p.read(f, min(p.stride, p.sure)); err != nil {
-			break
+		pg, err = p.read(f, min(p.stride, p.sure))
+		switch {
+		case err != nil:
+			return err
+		case isLate(pg) || !skips && !pg.overlaps(last):
+			return p.byLimit()
+		case skips && len(pg.events) > 0: // had the store given all of that second, these would have followed it
+			p.hasGap = true
 		}
-		if len(pg.events) > 0 && pg.newest().CreatedAt > until || !skips && !pg.overlaps(last) {
-			return p.byLimit() // the store ignores until, or has an order of its own
-		}
-		// Had the store given all of the skipped second, these would have followed it.
-		p.hasGap = p.hasGap || skips && len(pg.events) > 0
 		err = p.give(pg)
 	}
 	return err
@@ -185,9 +190,12 @@ func (p *pager) mayBeCapped(pg page) bool {
 		if p.budget <= length {
 			return true
 		}
-		sample, _ := p.read(nostr.Filter{}, length+1) // an error is a sign of the cap too
-		if !maps.Equal(sample.ids(), pg.ids()) {
-			return len(sample.events) <= length
+		sample, err := p.read(nostr.Filter{}, length+1)
+		switch {
+		case len(sample.events) > length:
+			return false
+		case err != nil || len(sample.events) == length && !maps.Equal(sample.ids(), pg.ids()):
+			return true
 		}
 	}
 	return length%50 == 0 || length == p.pageSize

@@ -112,6 +112,16 @@ func TestGiftWrapsBuryNoMention(t *testing.T) {
 	}
 }
 
+func TestAStoreThatIgnoresUntilOnlyInALongPage(t *testing.T) {
+	events := slices.Concat(series("wrap", 100, 1000, 0, p(bob)), series("mention", 150, 2000, 1, p(bob)))
+	for _, evt := range events[:100] {
+		evt.Kind = nostr.KindGiftWrap
+	}
+	store := eventstore.New(eventstore.LMDB, events...)
+	f := nostr.Filter{Tags: nostr.TagMap{"p": {bob}}, Until: at(1999), Limit: 100}
+	assert.Len(t, kit.Must(collect(open.Query(t.Context(), store, f))), 100)
+}
+
 // Badger gives the events for "cats" ahead of those for "cat", but only with no until.
 func TestAPageThatDoesNotOverlapStartsAgain(t *testing.T) {
 	wanted := series("cat", 150, 2000, 10, nostr.Tag{"t", "cat"})
