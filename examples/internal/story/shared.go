@@ -26,70 +26,57 @@ func SharedDocument(s *Stage) {
 		nip68.Member{PubKey: editor.PubKey, Role: nip68.Editor},
 		nip68.Member{PubKey: viewer.PubKey, Role: nip68.Viewer},
 	))
-	address, first := doc.Address(), seal(doc)
-	owners := &draft{doc, first, []*nostr.Event{first}}
-	editors := &draft{must(nip68.Open(first, editor.secret)), first, []*nostr.Event{first}}
+	owners := must(nip68.NewReplica(doc, nil, nil))
+	address, first := doc.Address(), next(owners)
+	editors := must(nip68.NewReplica(must(nip68.Open(first, editor.secret)), first, nil))
 	s.expect("The owner publishes it, authenticated as themselves", s.publish(s.connect(owner.Signer), first), "refused, restricted:")
 	s.expect("The owner publishes it, as the document's key", s.publish(s.logIn(keyOf(doc)), first), accepted)
 	s.expect("A stranger fetches it", s.readDocument(newPerson(), address), nothing)
 
-	editors.doc.Content = "second draft"
+	editors.Document().Content = "second draft"
 	s.expect("A second editor changes it", s.save(editors), accepted)
 	s.expect("The viewer fetches it", s.readDocument(viewer, address), `opens "second draft" as viewer`)
 	_, err := must(nip68.Open(first, viewer.secret)).Seal(time.Now())
 	s.expect("The viewer tries to change it", fmt.Sprint(err), nip68.ErrReadOnly.Error())
 
-	check(doc.Revoke(viewer.PubKey))
+	check(owners.Document().Revoke(viewer.PubKey))
 	s.expect("The owner revokes the viewer", s.save(owners), accepted)
-	editors.doc.Content = "third draft"
+	editors.Document().Content = "third draft"
 	s.expect("The second editor, not knowing, changes it again", s.save(editors), accepted)
 	s.expect("The viewer fetches it", s.readDocument(viewer, address), nothing)
-	s.expect("The viewer is slipped a copy", open(editors.base, viewer), nip68.ErrNotMember.Error())
+	s.expect("The viewer is slipped a copy", open(s.newest(editor, address), viewer), nip68.ErrNotMember.Error())
 
 	// Anyone who was ever an editor may have kept the editing key. Only a fork of
 	// the last trusted version shuts them out.
-	check(doc.Delist(editor.PubKey))
+	check(owners.Document().Delist(editor.PubKey))
 	s.expect("The owner delists the second editor", s.save(owners), accepted)
-	editors.doc.Content = "vandalised"
+	editors.Document().Content = "vandalised"
 	s.expect("That editor kept the key, and overwrites it anyway", s.save(editors), accepted)
 
-	fork := must(doc.Fork())
-	forked := seal(fork)
+	fork := must(owners.Document().Fork())
+	forked := next(must(nip68.NewReplica(fork, nil, nil)))
 	s.expect("The owner forks the last good version without them", s.publish(s.logIn(keyOf(fork)), forked), accepted)
 	s.expect("The owner fetches the fork", s.readDocument(owner, fork.Address()), `opens "third draft" as editor`)
 	s.expect("The former editor fetches the fork", s.readDocument(editor, fork.Address()), nothing)
 	s.expect("The former editor is slipped a copy", open(forked, editor), nip68.ErrNotMember.Error())
 }
 
-// A draft is one editor's copy, with what the manual's loop keeps beside it.
-type draft struct {
-	doc     *nip68.Document
-	base    *nostr.Event
-	history []*nostr.Event
+// save gives a replica what the relay has, and publishes what it makes of that.
+func (s *Stage) save(replica *nip68.Replica) string {
+	conn := s.logIn(keyOf(replica.Document()))
+	check(replica.Receive(must(conn.Query(s.ctx, nip68.Filter(replica.Document().Address())))...))
+	version := next(replica)
+	if version == nil {
+		return "nothing to save"
+	}
+	return s.publish(conn, version)
 }
 
-// save is the manual's loop: fetch, rebase, check for readmitted members, seal, publish.
-func (s *Stage) save(d *draft) string {
-	conn, address := s.logIn(keyOf(d.doc)), d.doc.Address()
-	d.history = append(d.history, must(conn.Query(s.ctx, nip68.Filter(address)))...)
-	newest := nip68.Newest(address, d.history...)
-	check(d.doc.Rebase(d.base, newest, nil))
-	d.base = newest
-	for _, pubkey := range d.doc.Readmitted(d.history...) {
-		check(d.doc.Revoke(pubkey))
-	}
-	version := seal(d.doc)
-	result := s.publish(conn, version)
-	if result == accepted {
-		d.base, d.history = version, append(d.history, version)
-	}
-	return result
-}
-
-// seal brings the rp tags in step with the members, and signs the next version.
-func seal(doc *nip68.Document) *nostr.Event {
+// next brings the rp tags in step with the members, and returns the version to publish.
+func next(replica *nip68.Replica) *nostr.Event {
+	doc := replica.Document()
 	doc.Tags = must(nip76.ReplaceReaders(doc.Tags, doc.MemberKeys()...))
-	return must(doc.Seal(time.Now()))
+	return must(replica.Next(time.Now()))
 }
 
 // keyOf returns the document's own key, which is the protected event's author.
@@ -97,9 +84,13 @@ func keyOf(doc *nip68.Document) person {
 	return person{Signer: client.Signer{PubKey: doc.Address().PublicKey, Sign: doc.Sign}}
 }
 
-// readDocument opens the newest version that the relay lets p have.
+// newest returns the newest version that the relay lets p have, or nil.
+func (s *Stage) newest(p person, address nostr.EntityPointer) *nostr.Event {
+	return nip68.Newest(address, must(s.logIn(p).Query(s.ctx, nip68.Filter(address)))...)
+}
+
 func (s *Stage) readDocument(p person, address nostr.EntityPointer) string {
-	if version := nip68.Newest(address, must(s.logIn(p).Query(s.ctx, nip68.Filter(address)))...); version != nil {
+	if version := s.newest(p, address); version != nil {
 		return open(version, p)
 	}
 	return nothing
