@@ -1,10 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log"
+	"maps"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -13,117 +16,154 @@ import (
 	"github.com/nostracl/nostracl/nip76"
 )
 
-// A user is one person's program: a key, and a pool of its own.
-type user struct {
-	name, secretKey, pubkey string
-
-	pool *nostr.SimplePool
-	url  string
-}
-
-func newUser(ctx context.Context, name, url string) (*user, error) {
-	secretKey := nostr.GeneratePrivateKey()
-	pubkey, err := nostr.GetPublicKey(secretKey)
-	if err != nil {
-		return nil, err
-	}
-	return &user{name: name, secretKey: secretKey, pubkey: pubkey, pool: nostr.NewSimplePool(ctx), url: url}, nil
-}
-
-func (u *user) sign(evt *nostr.Event) error {
-	if evt.Sign(u.secretKey) != nil {
-		return errors.New("signing failed") // go-nostr's error may quote the key
-	}
-	return nil
-}
-
-var errNotFound = errors.New("the relay has no such document for this key")
-
-// open fetches a document for the first time. A viewer can read it, but not save.
-func (u *user) open(ctx context.Context, address nostr.EntityPointer) (*editor, error) {
-	relay, err := logIn(ctx, u.pool, u.url, u.sign)
-	if err != nil {
-		return nil, err
-	}
-	fetched, err := fetch(ctx, relay, nip68.Filter(address))
-	if err != nil {
-		return nil, err
-	}
-	newest := nip68.Newest(address, fetched...)
-	if newest == nil {
-		return nil, errNotFound
-	}
-	doc, err := nip68.Open(newest, u.secretKey)
-	if err != nil {
-		return nil, err
-	}
-	return &editor{user: u, doc: doc, base: newest, history: fetched}, nil
-}
-
-// create publishes the first version of a new document or a fork.
-func (u *user) create(ctx context.Context, doc *nip68.Document) (*editor, error) {
-	relay, err := logIn(ctx, u.pool, u.url, doc.Sign) // as the document's key
-	if err != nil {
-		return nil, err
-	}
-	first, err := sealAndPublish(ctx, relay, doc)
-	if err != nil {
-		return nil, err
-	}
-	return &editor{user: u, doc: doc, base: first, history: []*nostr.Event{first}}, nil
-}
-
-// An editor is a user's open copy of one document.
+// An editor is a device's open copy of one document. It is safe for concurrent use.
 type editor struct {
-	*user
-	doc     *nip68.Document
-	base    *nostr.Event   // the version that doc last agreed with
-	history []*nostr.Event // every version fetched, and our own that the relay took
-	merge   func(base, mine, theirs string) (string, error)
+	*device
+	address nostr.EntityPointer
+	changed chan struct{} // holds a value if there may be something to save
+	saving  sync.Mutex    // go-nostr loses an OK if one event is published twice at once
+
+	mu      sync.Mutex // never held while waiting for a relay
+	replica *nip68.Replica
+	newest  *nostr.Event // of the versions received
 }
 
-// save publishes the changes made to e.doc. After an error they are still there,
-// and it is safe to call again.
+func newEditor(d *device, replica *nip68.Replica) *editor {
+	return &editor{device: d, address: replica.Document().Address(), changed: make(chan struct{}, 1), replica: replica}
+}
+
+func (e *editor) content() string {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.replica.Document().Content
+}
+
+// edit changes the document and stores it, so that the change outlives a restart.
+func (e *editor) edit(change func(*nip68.Document) error) error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if err := change(e.replica.Document()); err != nil {
+		return err
+	}
+	e.wake()
+	return e.store(e.replica)
+}
+
+// save brings the relays up to date with this copy, and this copy with them.
+// After an error the changes are still here, and it is safe to call again. Even
+// without one, another editor's save may replace this one, so call stayInStep.
 func (e *editor) save(ctx context.Context) error {
-	relay, err := logIn(ctx, e.pool, e.url, e.doc.Sign) // as the document's key
-	if err != nil {
-		return err
-	}
-	fetched, err := fetch(ctx, relay, nip68.Filter(e.doc.Address()))
-	if err != nil {
-		return err
-	}
-	e.history = append(e.history, fetched...)
+	e.saving.Lock()
+	defer e.saving.Unlock()
 
-	newest := nip68.Newest(e.doc.Address(), e.history...)
-	if err := e.doc.Rebase(e.base, newest, e.merge); err != nil {
-		return err
-	}
-	e.base = newest
-	for _, pubkey := range e.doc.Readmitted(e.history...) {
-		log.Printf("%s was removed before, and is being removed again", pubkey)
-		if err := e.doc.Revoke(pubkey); err != nil {
-			return fmt.Errorf("removing %s: %w", pubkey, err)
+	// Fetch first, so as not to write for a viewer whom someone has just revoked.
+	held := map[string]*nostr.Event{} // by relay
+	err := e.atRelays(ctx, e.relays, e.documentKey(), func(url string, relay *nostr.Relay) error {
+		fetched, err := fetch(ctx, relay, nip68.Filter(e.address))
+		if err == nil {
+			held[url] = nip68.Newest(e.address, fetched...)
 		}
-	}
-
-	version, err := sealAndPublish(ctx, relay, e.doc)
+		return err
+	})
 	if err != nil {
 		return err
 	}
-	e.base, e.history = version, append(e.history, version)
-	return nil
+	if err := e.receive(slices.Collect(maps.Values(held))...); err != nil {
+		return err
+	}
+	version, err := e.next()
+	if err != nil {
+		return err
+	}
+	err = e.atRelays(ctx, slices.Collect(maps.Keys(held)), e.documentKey(), func(url string, relay *nostr.Relay) error {
+		if held[url] != nil && held[url].ID == version.ID {
+			return nil
+		}
+		return publish(ctx, relay, version)
+	})
+	if err != nil {
+		return err
+	}
+	return e.receive(version)
 }
 
-func sealAndPublish(ctx context.Context, relay *nostr.Relay, doc *nip68.Document) (*nostr.Event, error) {
+func (e *editor) receive(versions ...*nostr.Event) error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.newest = nip68.Newest(e.address, append(versions, e.newest)...)
+	err := e.replica.Receive(versions...)
+	return errors.Join(err, e.store(e.replica)) // even a version in conflict can tell of a removal
+}
+
+// next returns the version that every relay should have: a new one, or else the
+// newest, which a relay may have missed.
+func (e *editor) next() (*nostr.Event, error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	doc := e.replica.Document()
 	tags, err := nip76.ReplaceReaders(doc.Tags, doc.MemberKeys()...) // only members may download it
 	if err != nil {
 		return nil, err
 	}
 	doc.Tags = tags
-	version, err := doc.Seal(time.Now())
+	version, err := e.replica.Next(time.Now())
 	if err != nil {
 		return nil, err
 	}
-	return version, publish(ctx, relay, version)
+	if version = cmp.Or(version, e.newest); version == nil {
+		return nil, errNotFound
+	}
+	return version, e.store(e.replica)
+}
+
+// stayInStep stays subscribed until ctx ends. It saves after each edit, and again
+// whenever a save has lost to another editor's, or has failed.
+func (e *editor) stayInStep(ctx context.Context) {
+	var following sync.WaitGroup
+	defer following.Wait()
+	for _, url := range e.relays {
+		following.Add(1)
+		go func() {
+			defer following.Done()
+			e.pool.follow(ctx, url, e.documentKey(), nip68.Filter(e.address), func(versions ...*nostr.Event) {
+				if err := e.receive(versions...); err != nil {
+					log.Print("receiving: ", err)
+				}
+				e.wake()
+			})
+		}()
+	}
+
+	// Each version is dated a second after the last, and relays refuse dates far
+	// ahead. So pause between saves, and let quick edits share one.
+	for pause := time.Duration(0); sleep(ctx, pause); {
+		select {
+		case <-ctx.Done():
+			return
+		case <-e.changed:
+		}
+		if err := e.save(ctx); err == nil || errors.Is(err, errOutdated) {
+			pause = e.savePause // after errOutdated, the version that won wakes us
+		} else if ctx.Err() == nil {
+			pause = min(2*max(pause, e.savePause), time.Minute)
+			log.Printf("saving again in %s: %v", pause, err)
+			e.wake()
+		}
+	}
+}
+
+func (e *editor) wake() {
+	select {
+	case e.changed <- struct{}{}:
+	default:
+	}
+}
+
+// documentKey is the author of every version, and so the only key that may publish one.
+func (e *editor) documentKey() signer {
+	return signer{e.address.PublicKey, func(evt *nostr.Event) error {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		return e.replica.Document().Sign(evt)
+	}}
 }

@@ -1,24 +1,32 @@
-// Shared takes a document through its life on go-nostr's SimplePool: Alice makes
-// and shares it, she and Bob edit it at once, she revokes a viewer, and she shuts
-// Bob out with a fork. It starts a relay of its own, and exits non-zero if anyone
-// reads something other than they should.
+// Shared takes a document through its life on go-nostr: Alice makes and shares it,
+// she and Bob edit it at once, she revokes a viewer, she shuts Bob out with a fork,
+// and she goes on editing on two devices. It exits non-zero if anyone reads
+// something other than they should.
 //
-// Read this file first. The loop that saves a document is in editor.go, and what
-// the pool needs on a relay that asks for logins is in pool.go.
+// It starts a relay of its own, unless -relay names yours. There it leaves two
+// small events, made with keys that it throws away.
+//
+// Read this file first, and then editor.go, which keeps a nip68.Replica in step
+// with the relays. What go-nostr needs on a relay that asks for logins is in
+// pool.go, login.go and requests.go.
 package main
 
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"log"
 	"os"
+	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/examples/internal/listflag"
 	"github.com/nostracl/nostracl/examples/internal/relay"
 	"github.com/nostracl/nostracl/nip68"
 	"github.com/nostracl/nostracl/nip70"
@@ -30,27 +38,52 @@ const documentKind = 36868
 
 func main() {
 	log.SetFlags(0)
-	server, err := relay.Start(relay.Config{Addr: "127.0.0.1:0"})
-	if err != nil {
-		log.Fatal("shared: ", err)
+	var relays listflag.List
+	flag.Var(&relays, "relay", "use the relays at these `URLs`, with commas (default: one of its own)")
+	flag.Parse()
+	if flag.NArg() > 0 {
+		log.Fatalf("shared: unexpected argument %q; name a relay with -relay", flag.Arg(0))
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
-	err = run(ctx, server.URL(), os.Stdout)
-	cancel()
-	server.Close()
-	if err != nil {
+	if err := run(os.Stdout, relays...); err != nil {
 		log.Fatal("shared: ", err)
 	}
 }
 
-func run(ctx context.Context, url string, out io.Writer) error {
-	alice, errAlice := newUser(ctx, "Alice", url)
-	bob, errBob := newUser(ctx, "Bob", url)
-	carol, errCarol := newUser(ctx, "Carol", url)
-	if err := errors.Join(errAlice, errBob, errCarol); err != nil {
+// run sets the scene for tell, and clears it away.
+func run(out io.Writer, relays ...string) error {
+	if len(relays) == 0 {
+		server, err := relay.Start(relay.Config{Addr: "127.0.0.1:0"})
+		if err != nil {
+			return err
+		}
+		defer server.Close()
+		relays = []string{server.URL()}
+	}
+	root, err := os.MkdirTemp("", "shared")
+	if err != nil {
 		return err
 	}
+	defer os.RemoveAll(root)
 
+	alicesKey := nostr.GeneratePrivateKey()
+	alice, errAlice := newDevice("Alice", alicesKey, root, relays...)
+	phone, errPhone := newDevice("Alice's phone", alicesKey, root, relays...)
+	bob, errBob := newDevice("Bob", nostr.GeneratePrivateKey(), root, relays...)
+	carol, errCarol := newDevice("Carol", nostr.GeneratePrivateKey(), root, relays...)
+	if err := errors.Join(errAlice, errPhone, errBob, errCarol); err != nil {
+		return err
+	}
+	for _, d := range []*device{alice, phone, bob, carol} {
+		defer d.pool.closeIdle()
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
+	return tell(ctx, out, alice, phone, bob, carol)
+}
+
+// A real program calls stayInStep as soon as it opens a document. Until the last
+// scene these people only call save, so that their copies go out of date on cue.
+func tell(ctx context.Context, out io.Writer, alice, phone, bob, carol *device) error {
 	fmt.Fprintln(out, "Alice makes a list, with Bob as an editor and Carol as a viewer.")
 	doc, err := nip68.NewEncrypted(documentKind, "shopping")
 	if err != nil {
@@ -70,7 +103,7 @@ func run(ctx context.Context, url string, out io.Writer) error {
 	if err != nil {
 		return fmt.Errorf("sharing: %w", err)
 	}
-	address := doc.Address() // all that members need to be told
+	address := alices.address // all that members need to be told
 	if err := expect(ctx, out, carol, address, "bread"); err != nil {
 		return err
 	}
@@ -80,10 +113,8 @@ func run(ctx context.Context, url string, out io.Writer) error {
 	if err != nil {
 		return fmt.Errorf("opening: %w", err)
 	}
-	alices.merge, bobs.merge = keepBothAdditions, keepBothAdditions
-	alices.doc.Content += ", milk"
-	bobs.doc.Content += ", eggs"
-	if err := errors.Join(alices.save(ctx), bobs.save(ctx)); err != nil {
+	err = errors.Join(alices.edit(add("milk")), bobs.edit(add("eggs")), alices.save(ctx), bobs.save(ctx))
+	if err != nil {
 		return fmt.Errorf("editing: %w", err)
 	}
 	if err := expect(ctx, out, carol, address, "bread, milk, eggs"); err != nil {
@@ -91,12 +122,12 @@ func run(ctx context.Context, url string, out io.Writer) error {
 	}
 
 	fmt.Fprintln(out, "Alice revokes Carol. Bob, whose copy still lists her, adds a surprise.")
-	if err := alices.doc.Revoke(carol.pubkey); err != nil {
-		return err
-	}
-	bobs.doc.Content += ", a cake for Carol"
-	if err := errors.Join(alices.save(ctx), bobs.save(ctx)); err != nil {
+	revoke := func(doc *nip68.Document) error { return doc.Revoke(carol.pubkey) }
+	if err := errors.Join(alices.edit(revoke), alices.save(ctx)); err != nil {
 		return fmt.Errorf("revoking: %w", err)
+	}
+	if err := errors.Join(bobs.edit(add("a cake for Carol")), bobs.save(ctx)); err != nil {
+		return fmt.Errorf("editing: %w", err)
 	}
 	err = errors.Join(
 		expect(ctx, out, alice, address, "bread, milk, eggs, a cake for Carol"),
@@ -109,46 +140,94 @@ func run(ctx context.Context, url string, out io.Writer) error {
 	// Bob may have kept the editing key, so only a new address is safe from him.
 	// Alice forks her own copy, the last version that she trusts, without fetching.
 	fmt.Fprintln(out, "Alice forks her last version without Bob.")
-	fork, err := alices.doc.Fork(bob.pubkey)
+	fork, err := alices.replica.Document().Fork(bob.pubkey)
 	if err != nil {
 		return err
 	}
-	if _, err := alice.create(ctx, fork); err != nil {
+	if alices, err = alice.create(ctx, fork); err != nil {
 		return fmt.Errorf("forking: %w", err)
 	}
-	return errors.Join(
-		expect(ctx, out, alice, fork.Address(), "bread, milk, eggs"),
-		expect(ctx, out, bob, fork.Address(), nothing),
+	err = errors.Join(
+		expect(ctx, out, alice, alices.address, "bread, milk, eggs"),
+		expect(ctx, out, bob, alices.address, nothing),
 	)
+	if err != nil {
+		return err
+	}
+	return editOnTwoDevices(ctx, out, alices, phone)
+}
+
+func editOnTwoDevices(ctx context.Context, out io.Writer, onLaptop *editor, phone *device) error {
+	fmt.Fprintln(out, "Alice adds to the fork on two devices at once. Both stay subscribed, so if the")
+	fmt.Fprintln(out, "saves cross, the one that lost saves again.")
+	onPhone, err := phone.open(ctx, onLaptop.address)
+	if err != nil {
+		return fmt.Errorf("opening: %w", err)
+	}
+	defer keepInStep(ctx, onLaptop, onPhone)()
+	if err := errors.Join(onLaptop.edit(add("tea")), onPhone.edit(add("jam"))); err != nil {
+		return fmt.Errorf("editing: %w", err)
+	}
+
+	outcomes := []string{"bread, milk, eggs, tea, jam", "bread, milk, eggs, jam, tea"}
+	for !slices.Contains(outcomes, onLaptop.content()) || onLaptop.content() != onPhone.content() {
+		if !sleep(ctx, 20*time.Millisecond) {
+			return fmt.Errorf("the devices are left with %q and %q", onLaptop.content(), onPhone.content())
+		}
+	}
+	return expect(ctx, out, phone, onPhone.address, onPhone.content())
+}
+
+// keepInStep runs each editor's stayInStep, until stop is called.
+func keepInStep(ctx context.Context, editors ...*editor) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	var running sync.WaitGroup
+	for _, e := range editors {
+		running.Add(1)
+		go func() {
+			defer running.Done()
+			e.stayInStep(ctx)
+		}()
+	}
+	return func() {
+		cancel()
+		running.Wait()
+	}
+}
+
+func add(item string) func(*nip68.Document) error {
+	return func(doc *nip68.Document) error {
+		doc.Content += ", " + item
+		return nil
+	}
 }
 
 // keepBothAdditions merges a list that both sides only added to. A real program
 // would use a three-way merge for its format, or ask its user.
 func keepBothAdditions(base, mine, theirs string) (string, error) {
-	if strings.HasPrefix(mine, theirs) && strings.HasPrefix(theirs, base) {
-		return mine, nil // theirs is a save of our own, whose OK was lost
-	}
 	added, onlyAdded := strings.CutPrefix(mine, base)
-	if !onlyAdded || !strings.HasPrefix(theirs, base) {
-		return "", errors.New("one side did more than add to the list")
+	if !onlyAdded {
+		return "", errors.New("this side did more than add to the list")
 	}
 	return theirs + added, nil
 }
 
 const nothing = "nothing"
 
-// expect prints what u can fetch and read at address, and fails unless that is want.
-func expect(ctx context.Context, out io.Writer, u *user, address nostr.EntityPointer, want string) error {
+// expect prints what d can fetch and read at address, and fails unless that is want.
+func expect(ctx context.Context, out io.Writer, d *device, address nostr.EntityPointer, want string) error {
 	got := nothing
-	opened, err := u.open(ctx, address)
-	if err == nil {
-		got = opened.doc.Content
-	} else if !errors.Is(err, errNotFound) {
-		return fmt.Errorf("%s cannot read: %w", u.name, err)
+	switch doc, _, err := d.read(ctx, address); {
+	case err == nil:
+		got = doc.Content
+	case errors.Is(err, nip68.ErrNotMember):
+		fmt.Fprintf(out, "  A relay ignores rp and sends it to %s, who cannot decrypt it.\n", d.name)
+	case !errors.Is(err, errNotFound):
+		return fmt.Errorf("%s cannot read: %w", d.name, err)
 	}
-	fmt.Fprintf(out, "  %s reads: %s\n", u.name, got)
+	fmt.Fprintf(out, "  %s reads: %s\n", d.name, got)
 	if got != want {
-		return fmt.Errorf("%s should have read: %s", u.name, want)
+		return fmt.Errorf("%s should have read: %s", d.name, want)
 	}
 	return nil
 }

@@ -3,78 +3,109 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
+	"slices"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 )
 
-var errDisconnected = errors.New("the connection ended before the relay answered")
+// A pool keeps one connection for each relay and key, because relays limit the
+// keys on a connection, some to one. It is safe for concurrent use.
+type pool struct {
+	maxIdle    int           // how many unused connections stay open
+	idleTime   time.Duration // and for how long
+	firstPause time.Duration // before follow tries again; it doubles with each failure
 
-// logIn returns the pool's connection to url, authenticated as the key that sign
-// uses. Call it before each piece of work, since the pool may have reconnected.
-func logIn(ctx context.Context, pool *nostr.SimplePool, url string, sign func(*nostr.Event) error) (*nostr.Relay, error) {
-	relay, err := pool.EnsureRelay(url)
-	if err != nil {
-		return nil, err
-	}
-	// Auth does not wait for the challenge, so make one round trip first. Asking
-	// for gift wraps also prompts a relay that challenges only when it refuses.
-	if _, err := relay.QuerySync(ctx, nostr.Filter{Kinds: []int{nostr.KindGiftWrap}, Limit: 1}); err != nil {
-		return nil, err
-	}
-	if err := relay.Auth(ctx, sign); err != nil {
-		return nil, fmt.Errorf("logging in: %w", err)
-	}
-	if !relay.IsConnected() { // Auth returns nil if the connection drops
-		return nil, errDisconnected
-	}
-	return relay, nil
+	mu   sync.Mutex
+	all  map[slot]*connection
+	idle []*connection // the longest unused comes first
 }
 
-// publish returns nil only if the relay took evt. After errDisconnected or a
-// timeout, it may have taken it all the same.
-func publish(ctx context.Context, relay *nostr.Relay, evt *nostr.Event) error {
-	if err := relay.Publish(ctx, *evt); err != nil {
+type slot struct{ url, pubkey string }
+
+func newPool() *pool {
+	return &pool{maxIdle: 8, idleTime: time.Minute, firstPause: time.Second, all: map[slot]*connection{}}
+}
+
+// use calls work with a connection to url that is logged in as key, and keeps it
+// open until work returns. If work is refused for want of a login, it is called
+// once more after one.
+func (p *pool) use(ctx context.Context, url string, key signer, work func(*nostr.Relay) error) error {
+	conn := p.take(slot{nostr.NormalizeURL(url), key.pubkey})
+	defer p.release(conn)
+
+	relay, err := conn.logIn(ctx, key, time.Time{})
+	if err != nil {
 		return err
 	}
-	if !relay.IsConnected() { // Publish returns nil if the connection drops
-		return errDisconnected
+	began := time.Now()
+	refusal := work(relay)
+	if refusal == nil || !strings.Contains(refusal.Error(), "auth-required:") {
+		return refusal
 	}
-	return nil
+	// The relay has only now sent its challenge, or it lets logins expire.
+	if relay, err = conn.logIn(ctx, key, began); err != nil {
+		return errors.Join(refusal, err)
+	}
+	return work(relay)
 }
 
-// fetch returns every stored event that matches, or an error. QuerySync and the
-// pool's FetchMany would pass off a refusal or a lost connection as an empty result.
-func fetch(ctx context.Context, relay *nostr.Relay, filter nostr.Filter) ([]*nostr.Event, error) {
-	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
-	defer cancel() // ends the subscription
-	sub, err := relay.Subscribe(ctx, nostr.Filters{filter})
-	if err != nil {
-		return nil, err
+func (p *pool) take(s slot) *connection {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	conn := p.all[s]
+	if conn == nil {
+		conn = &connection{slot: s}
+		p.all[s] = conn
 	}
-	var events []*nostr.Event
-	for {
-		select {
-		case evt, open := <-sub.Events:
-			if !open {
-				return nil, whyEnded(sub)
-			}
-			events = append(events, evt)
-		case <-sub.EndOfStoredEvents:
-			if sub.Context.Err() != nil { // go-nostr has dropped the events that were waiting
-				return nil, whyEnded(sub)
-			}
-			return events, nil
-		}
+	p.leaveIdle(conn)
+	conn.users++
+	return conn
+}
+
+func (p *pool) release(conn *connection) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if conn.users--; conn.users > 0 {
+		return
+	}
+	p.idle = append(p.idle, conn)
+	conn.idleTimer = time.AfterFunc(p.idleTime, func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.closeIfIdle(conn)
+	})
+	if len(p.idle) > p.maxIdle {
+		p.closeIfIdle(p.idle[0])
 	}
 }
 
-func whyEnded(sub *nostr.Subscription) error {
-	select {
-	case reason := <-sub.ClosedReason:
-		return fmt.Errorf("the relay refused: %q", reason)
-	default:
-		return context.Cause(sub.Context)
+// closeIdle closes every connection that is not in use.
+func (p *pool) closeIdle() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for len(p.idle) > 0 {
+		p.closeIfIdle(p.idle[0])
 	}
+}
+
+// closeIfIdle needs p.mu.
+func (p *pool) closeIfIdle(conn *connection) {
+	if p.leaveIdle(conn) {
+		delete(p.all, conn.slot)
+		go conn.close() // which can wait for the relay
+	}
+}
+
+// leaveIdle needs p.mu.
+func (p *pool) leaveIdle(conn *connection) (wasIdle bool) {
+	i := slices.Index(p.idle, conn)
+	if i < 0 {
+		return false
+	}
+	conn.idleTimer.Stop()
+	p.idle = slices.Delete(p.idle, i, i+1)
+	return true
 }
