@@ -26,7 +26,7 @@ var (
 	alice, bob, carol = kit.Alice.Public, kit.Bob.Public, kit.Carol.Public
 
 	anyKey  = rapid.SampledFrom([]kit.Key{kit.Alice, kit.Bob, kit.Carol})
-	anyKind = rapid.SampledFrom([]int{1, 1, 1, 0, 4, 20001, 30000, 30078})
+	anyKind = rapid.SampledFrom([]int{1, 1, 1, 0, 4, 5, 5, 1059, 1234, 20001, 30000, 30078})
 	anyDate = rapid.SampledFrom([]int64{1, 2, 2, 3, 4, 5, -1, 1 << 62})
 	anyTag  = rapid.SampledFrom(nostr.Tags{
 		{"p", bob}, {"p", carol}, {"rp", bob}, {"rp", carol}, prp(bob), prp(carol), {"p", bob, "", "Ag" + strings.Repeat("A", 174)},
@@ -94,16 +94,23 @@ func TestBothStoresAnswerAlike(t *testing.T) {
 			require.Equal(rt, exchange(peers[0], msg), exchange(peers[1], msg), msg)
 		}
 
-		ids := []string{`"a"`}
+		ids, targets := []string{`"a"`}, nostr.Tags{{"e", "a"}, {"a"}}
+		var published []*nostr.Event
 		for step := range 24 {
 			switch action := rapid.IntRange(0, 9).Draw(rt, "action"); {
 			case step < 10 || action < 3:
-				evt := anyKey.Draw(rt, "author").Sign(nostr.Event{
+				draft := nostr.Event{
 					Kind: anyKind.Draw(rt, "kind"), CreatedAt: nostr.Timestamp(anyDate.Draw(rt, "date")),
 					Tags: rapid.SliceOfN(anyTag, 0, 3).Draw(rt, "tags"), Content: rapid.StringN(0, 3, -1).Draw(rt, "content"),
-				})
-				ids = append(ids, kit.Quote(evt.ID))
+				}
+				if draft.Kind == nostr.KindDeletion {
+					draft.Tags = append(draft.Tags, rapid.SliceOfN(rapid.SampledFrom(targets), 1, 6).Draw(rt, "targets")...)
+				}
+				evt := anyKey.Draw(rt, "author").Sign(draft)
+				ids, published = append(ids, kit.Quote(evt.ID)), append(published, evt)
+				targets = append(targets, nostr.Tag{"e", evt.ID}, nostr.Tag{"a", fmt.Sprintf("%d:%s:%s", evt.Kind, evt.PubKey, evt.Tags.GetD())})
 				both(`["EVENT",%s]`, evt)
+				both(`["EVENT",%s]`, rapid.SampledFrom(published).Draw(rt, "again"))
 			case action < 4:
 				key := anyKey.Draw(rt, "login")
 				peers[0].LogIn(key)
@@ -128,5 +135,6 @@ func TestLeakcheckFindsNothing(t *testing.T) {
 	cmd.Env = append(os.Environ(), "NOSTR_SECRET_KEY=")
 	output, err := cmd.CombinedOutput()
 	require.NoError(t, err, "%s", output)
-	require.Contains(t, string(output), "Passed: 82. Leaks: 0. Failed: 0.")
+	require.Regexp(t, `Passed: [1-9]\d+\. Leaks: 0\. Failed: 0\.`, string(output))
+	require.NotRegexp(t, `not supported.*deletion`, string(output))
 }

@@ -21,26 +21,35 @@ import (
 const pieceSize = 5700
 
 // channel is named for the table, so relays in two schemas do not hear each other.
+// A restore makes a new table, and so a new channel. Listeners must notice that in
+// any case, since the events and their index have changed under them.
 const channel = `'nostr_' || 'events'::regclass::oid`
+
+// replaced is the payload that tells the listeners of an old channel to leave it.
+const replaced = "replaced"
+
+var errReplaced = errors.New("the tables have been replaced, as they are by a restore")
 
 // An announcement is an event on its way to every process, this one too.
 type announcement struct {
-	feed  *feed
-	token string
-	json  []byte
-	heard chan struct{}   // closed once this process has delivered it
-	deaf  <-chan struct{} // closed if it will not
+	feed    *feed
+	channel string // the one that this process listens on
+	token   string
+	json    []byte
+	heard   chan struct{}   // closed once this process has delivered it
+	deaf    <-chan struct{} // closed if it will not
 }
 
 func (f *feed) prepare(json []byte) *announcement {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	a := &announcement{feed: f, token: rand.Text(), json: json, heard: make(chan struct{}), deaf: f.lost}
+	a := &announcement{feed: f, channel: f.channel, token: rand.Text(), json: json, heard: make(chan struct{}), deaf: f.lost}
 	f.awaited[a.token] = a.heard
 	return a
 }
 
 func (a *announcement) queue(batch *pgx.Batch) {
+	batch.Queue(`SELECT pg_notify($1, $2) WHERE $1 <> `+channel, a.channel, replaced)
 	pieces := slices.Collect(slices.Chunk(a.json, pieceSize))
 	for i, piece := range pieces {
 		payload := fmt.Sprintf("%s %d %s", a.token, len(pieces)-1-i, base64.StdEncoding.EncodeToString(piece))

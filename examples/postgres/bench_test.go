@@ -40,7 +40,7 @@ func (p plain) find(ctx context.Context, f nostr.Filter) ([]*nostr.Event, error)
 	if f.Until != nil {
 		until = int64(*f.Until)
 	}
-	err := p.each(ctx, statement{sql, pgx.NamedArgs{"until": until}}, found.add)
+	err := each(ctx, p.pool, statement{sql, pgx.NamedArgs{"until": until}}, found.add)
 	return found.events, err
 }
 

@@ -25,15 +25,43 @@ func program(databaseURL string, args ...string) *exec.Cmd {
 	return cmd
 }
 
+// A process is the program, running.
+type process struct {
+	t      *testing.T
+	cmd    *exec.Cmd
+	output *bufio.Reader
+	log    strings.Builder
+}
+
+func launch(t *testing.T, databaseURL string, args ...string) *process {
+	p := &process{t: t, cmd: program(databaseURL, args...)}
+	p.output, p.cmd.Stderr = bufio.NewReader(kit.Must(p.cmd.StdoutPipe())), &p.log
+	require.NoError(t, p.cmd.Start())
+	t.Cleanup(func() { _, _ = p.cmd.Process.Kill(), p.cmd.Wait() }) // in case the test ends early
+	return p
+}
+
+func (p *process) awaitURL() string {
+	line, err := p.output.ReadString('\n')
+	if err != nil {
+		require.FailNow(p.t, "the program did not start", "%v: %s", p.cmd.Wait(), &p.log)
+	}
+	return strings.TrimSpace(strings.TrimPrefix(line, "listening on "))
+}
+
+// end is for a signal that the program does not outlive.
+func (p *process) end(signal os.Signal) (log string) {
+	require.NoError(p.t, p.cmd.Process.Signal(signal))
+	require.ErrorContains(p.t, p.cmd.Wait(), signal.String())
+	return p.log.String()
+}
+
 func TestEveryEventThatGotOKOutlivesAKill(t *testing.T) {
 	url := db.newSchema(t)
 	other := startAt(t, url).Connect()
 	other.Req(`{"limit":0}`)
-	cmd := program(url)
-	output := bufio.NewReader(kit.Must(cmd.StdoutPipe()))
-	require.NoError(t, cmd.Start())
-	t.Cleanup(func() { _ = cmd.Process.Kill() }) // in case the test ends early
-	p := relaytest.Connect(t, strings.TrimSpace(strings.TrimPrefix(kit.Must(output.ReadString('\n')), "listening on ")))
+	running := launch(t, url)
+	p := relaytest.Connect(t, running.awaitURL())
 
 	var events []*nostr.Event
 	for i := range 200 {
@@ -43,8 +71,7 @@ func TestEveryEventThatGotOKOutlivesAKill(t *testing.T) {
 	for _, evt := range events[:100] {
 		require.Empty(t, p.Refusal(evt.ID))
 	}
-	require.NoError(t, cmd.Process.Kill())
-	require.ErrorContains(t, cmd.Wait(), "killed")
+	running.end(os.Kill)
 
 	again := startAt(t, url).Connect()
 	served := again.Req(`{"kinds":[1]}`)
@@ -91,7 +118,7 @@ func TestWhileTheDatabaseIsDown(t *testing.T) {
 
 func TestAPossibleGapClosesSubscriptions(t *testing.T) {
 	for name, sql := range map[string]string{
-		"the listener is cut off":   `SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE query LIKE 'LISTEN%' OR query = '-- ping'`,
+		"the listener is cut off":   `SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE query LIKE 'LISTEN%' OR query LIKE 'SELECT ''nostr%'`,
 		"a notification is garbled": `SELECT pg_notify(` + channel + `, 'a 0 bm90IEpTT04=')`,
 	} {
 		t.Run(name, func(t *testing.T) {

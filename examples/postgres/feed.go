@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log"
@@ -30,20 +31,18 @@ type feed struct {
 	mu      sync.Mutex
 	awaited map[string]chan struct{} // by token
 	lost    chan struct{}            // closed while the feed is not listening
+	channel string                   // what it listens on, or last did
 }
 
-// connect returns a connection that listens, once the tables are there.
-func (f *feed) connect(ctx context.Context) (*pgx.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+// connect returns a connection that listens, once the tables are ready.
+func (f *feed) connect(ctx context.Context, mayCreate bool) (*pgx.Conn, error) {
+	dialCtx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	conn, err := pgx.ConnectConfig(ctx, f.pool.Config().ConnConfig)
+	conn, err := pgx.ConnectConfig(dialCtx, f.pool.Config().ConnConfig)
 	if err != nil {
-		return nil, err
+		return nil, withoutURL(err)
 	}
-	var name string
-	if err = createTables(ctx, conn); err == nil {
-		err = conn.QueryRow(ctx, `SELECT `+channel).Scan(&name)
-	}
+	name, err := setUp(ctx, conn, f.gate, mayCreate)
 	if err == nil {
 		_, err = conn.Exec(ctx, `LISTEN `+pgx.Identifier{name}.Sanitize())
 	}
@@ -53,8 +52,19 @@ func (f *feed) connect(ctx context.Context) (*pgx.Conn, error) {
 
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.lost = make(chan struct{})
+	f.lost, f.channel = make(chan struct{}), name
 	return conn, nil
+}
+
+func (f *feed) isListening() bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	select {
+	case <-f.lost:
+		return false
+	default:
+		return true
+	}
 }
 
 // run listens until ctx ends. PostgreSQL keeps nothing for a listener that is away,
@@ -79,14 +89,19 @@ func (f *feed) run(ctx context.Context, conn *pgx.Conn) {
 
 // reconnect returns nil if ctx ends first.
 func (f *feed) reconnect(ctx context.Context) *pgx.Conn {
-	for {
+	for logged := ""; ; {
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-time.After(retryInterval):
 		}
-		if conn, err := f.connect(ctx); err == nil {
+		conn, err := f.connect(ctx, false)
+		if err == nil {
 			return conn
+		}
+		if err.Error() != logged && ctx.Err() == nil {
+			logged = err.Error()
+			log.Print("postgres: the feed is still lost: ", err)
 		}
 	}
 }
@@ -94,7 +109,7 @@ func (f *feed) reconnect(ctx context.Context) *pgx.Conn {
 func (f *feed) listen(ctx context.Context, conn *pgx.Conn) error {
 	var pieces assembler
 	for {
-		payload, err := nextPayload(ctx, conn)
+		payload, err := f.nextPayload(ctx, conn)
 		if err != nil {
 			return err
 		}
@@ -112,23 +127,27 @@ func (f *feed) listen(ctx context.Context, conn *pgx.Conn) error {
 	}
 }
 
-// nextPayload makes sure that a silence is not a dead connection.
-func nextPayload(ctx context.Context, conn *pgx.Conn) (string, error) {
+// nextPayload makes sure that a silence is neither a dead connection nor a channel
+// that is no longer in use.
+func (f *feed) nextPayload(ctx context.Context, conn *pgx.Conn) (string, error) {
 	for {
 		quiet, cancel := context.WithTimeout(ctx, pingInterval)
 		notification, err := conn.WaitForNotification(quiet)
 		cancel()
 		switch {
+		case notification != nil && notification.Payload == replaced:
+			return "", errReplaced
 		case notification != nil:
 			return notification.Payload, nil
 		case err != nil && !errors.Is(err, context.DeadlineExceeded):
 			return "", err
 		}
 		ping, cancel := context.WithTimeout(ctx, pingInterval)
-		err = conn.Ping(ping)
+		var name string
+		err = conn.QueryRow(ping, `SELECT `+channel).Scan(&name)
 		cancel()
-		if err != nil {
-			return "", err
+		if err != nil || name != f.channel {
+			return "", cmp.Or(err, errReplaced)
 		}
 	}
 }

@@ -49,6 +49,13 @@ func newestAfter(last *nostr.Event, filters nostr.Filters, access string, limit 
 	return s
 }
 
+// deletionRequests selects the newest that match, both public and hidden.
+func deletionRequests(f nostr.Filter) statement {
+	s := matching(requestsQuery, nostr.Filters{f}, accessPublic, nil)
+	s.args["limit"] = f.Limit
+	return s
+}
+
 func (s *statement) anyOf(filters nostr.Filters, access string) string {
 	alternatives := []string{"false"}
 	for _, f := range filters {

@@ -38,6 +38,12 @@ func (p plan) rowsRead() (rows float64) {
 	return rows
 }
 
+func (s *store) rowsRead(t *testing.T, query statement) float64 {
+	var report []struct{ Plan plan }
+	require.NoError(t, s.pool.QueryRow(t.Context(), `EXPLAIN (ANALYZE, FORMAT JSON) `+query.sql, query.args).Scan(&report))
+	return report[0].Plan.rowsRead()
+}
+
 // The newest 20,000 events are hidden, and match every filter below.
 func TestAPageReadsNoHiddenRows(t *testing.T) {
 	s, topic, forCarol := openStore(t, db.newSchema(t)), nostr.Tag{"t", "topic"}, prp(carol)
@@ -59,11 +65,9 @@ func TestAPageReadsNoHiddenRows(t *testing.T) {
 		{Tags: nostr.TagMap{"t": {"topic"}}}, {Tags: nostr.TagMap{"t": {people[2]}}}, {IDs: []string{kit.Hash("1"), kit.Hash("20000")}},
 	} {
 		for _, keys := range [][]string{nil, {bob}} {
-			query := newest(nostr.Filters{f}, accessPublic, keys, 100)
-			var report []struct{ Plan plan }
-			require.NoError(t, s.pool.QueryRow(t.Context(), `EXPLAIN (ANALYZE, FORMAT JSON) `+query.sql, query.args).Scan(&report))
+			read := s.rowsRead(t, newest(nostr.Filters{f}, accessPublic, keys, 100))
 			// At worst, that is the 200 public events of the topic, and Bob's 200 from each table.
-			assert.LessOrEqual(t, report[0].Plan.rowsRead(), float64(200+400*len(keys)), "%s for %d keys", f, len(keys))
+			assert.LessOrEqual(t, read, float64(200+400*len(keys)), "%s for %d keys", f, len(keys))
 		}
 	}
 }

@@ -62,13 +62,13 @@ func (s *store) load(t testing.TB, from, to int, event func(number int) *nostr.E
 		var events, readers [][]any
 		for number := from; number < min(from+batchSize, to); number++ {
 			evt := event(number)
-			r := newRow(evt, s.gate.Audience(evt))
-			events = append(events, []any{r.id, r.slot, r.pubkey, r.kind, r.createdAt, r.tags, r.access, r.json})
+			r := newRow(evt, s.gate)
+			events = append(events, []any{r.id, r.slot, r.pubkey, r.kind, r.createdAt, r.tags, r.access, r.json, r.rule})
 			for _, reader := range r.readers {
 				readers = append(readers, []any{r.id, reader, r.createdAt})
 			}
 		}
-		columns := strings.Fields("id slot pubkey kind created_at tags access json")
+		columns := strings.Fields("id slot pubkey kind created_at tags access json rule")
 		kit.Must(s.pool.CopyFrom(ctx, pgx.Identifier{"events"}, columns, pgx.CopyFromRows(events)))
 		kit.Must(s.pool.CopyFrom(ctx, pgx.Identifier{"readers"}, []string{"id", "reader", "created_at"}, pgx.CopyFromRows(readers)))
 	}

@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log"
 	"slices"
 	"time"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/examples/internal/relay"
@@ -29,7 +31,7 @@ func (s *store) Find(ctx context.Context, f nostr.Filter, authed []string) ([]*n
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	indexed, scanned := page{room: f.Limit}, page{room: f.Limit}
-	if err := s.each(ctx, newest(nostr.Filters{f}, accessPublic, authed, f.Limit), indexed.add); err != nil {
+	if err := each(ctx, s.pool, newest(nostr.Filters{f}, accessPublic, authed, f.Limit), indexed.add); err != nil {
 		return nil, failed(err)
 	}
 
@@ -50,6 +52,9 @@ var errTooManyToCount = nip42.Refuse(nip42.PrefixError, "there is too much to co
 
 // Count is exact, or an error.
 func (s *store) Count(ctx context.Context, filters nostr.Filters, authed []string) (count int64, err error) {
+	if !s.feed.isListening() { // the index may be out of date, and no gate checks a count
+		return 0, errDatabase
+	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	indexed := matching(countQuery, filters, accessPublic, authed)
@@ -88,7 +93,7 @@ func (s *store) scanFilters(ctx context.Context, filters nostr.Filters, authed [
 	for read, wanted := 0, true; ; size *= batchGrowth {
 		size = min(size, s.scanRows+1-read)
 		full := read + size
-		err := s.each(scanCtx, newestAfter(last, filters, accessFilters, size), func(evt *nostr.Event) bool {
+		err := each(scanCtx, s.pool, newestAfter(last, filters, accessFilters, size), func(evt *nostr.Event) bool {
 			if read, last = read+1, evt; read > s.scanRows || scanCtx.Err() != nil {
 				return false
 			}
@@ -106,21 +111,26 @@ func (s *store) scanFilters(ctx context.Context, filters nostr.Filters, authed [
 	}
 }
 
+// A querier is a pool, a connection or a transaction.
+type querier interface {
+	Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
+}
+
 // each gives take the events that a statement selects, until it returns false.
-func (s *store) each(ctx context.Context, query statement, take func(*nostr.Event) bool) error {
-	rows, err := s.pool.Query(ctx, query.sql, query.args)
+func each(ctx context.Context, db querier, query statement, take func(*nostr.Event) bool) error {
+	rows, err := db.Query(ctx, query.sql, query.args)
 	if err != nil {
 		return err
 	}
 	defer rows.Close()
-	var data []byte
+	var data, id []byte
 	for rows.Next() {
-		if err := rows.Scan(&data, nil, nil); err != nil {
+		if err := rows.Scan(&data, nil, &id); err != nil {
 			return err
 		}
 		evt := new(nostr.Event)
 		if err := evt.UnmarshalJSON(data); err != nil {
-			return errors.New("a stored event is damaged") // the decoder's error quotes it
+			return fmt.Errorf("the stored event %x is damaged", id) // the decoder's error quotes it
 		}
 		if !take(evt) {
 			return nil

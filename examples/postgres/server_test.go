@@ -15,12 +15,15 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/nostracl/nostracl/examples/internal/relay"
 	"github.com/nostracl/nostracl/examples/internal/relaytest"
+	"github.com/nostracl/nostracl/gate"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 )
 
@@ -85,12 +88,16 @@ func (s *server) start() error {
 // stop is as abrupt as a crash.
 func (s *server) stop() error { return s.run("pg_ctl", "stop", "-D", "data", "-m", "immediate") }
 
-func (s *server) run(program string, args ...string) error {
-	// Debian keeps the server's programs off the PATH.
+// command finds PostgreSQL's programs even on Debian, which keeps some off the PATH.
+func command(program string, args ...string) *exec.Cmd {
 	if installed, _ := filepath.Glob("/usr/lib/postgresql/*/bin/" + program); len(installed) > 0 {
 		program = installed[len(installed)-1]
 	}
-	cmd := exec.Command(program, args...)
+	return exec.Command(program, args...)
+}
+
+func (s *server) run(program string, args ...string) error {
+	cmd := command(program, args...)
 	cmd.Dir, cmd.SysProcAttr = s.dir, &syscall.SysProcAttr{Credential: s.owner}
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return fmt.Errorf("%w: %s", err, output)
@@ -106,11 +113,56 @@ func (s *server) newSchema(t testing.TB) string {
 	return url
 }
 
+// newDatabase returns the URL of an empty database, which psql and pg_dump take too.
+func (s *server) newDatabase(t testing.TB) string {
+	name, server := "d"+strings.ToLower(rand.Text()), fmt.Sprintf("postgres://relay:%s@127.0.0.1:%s/", s.password, s.port)
+	execute(t, server+"postgres", `CREATE DATABASE `+name)
+	return server + name
+}
+
+func restore(t testing.TB, url, dump string) {
+	cmd := command("psql", "-X", "-v", "ON_ERROR_STOP=1", url)
+	cmd.Stdin = strings.NewReader(dump)
+	output, err := cmd.CombinedOutput()
+	require.NoError(t, err, "%s", output)
+}
+
+// column returns what a query of one column selects.
+func column[T any](t testing.TB, url, sql string) []T {
+	conn := kit.Must(pgx.Connect(t.Context(), url))
+	defer conn.Close(t.Context())
+	values, err := pgx.CollectRows(kit.Must(conn.Query(t.Context(), sql)), pgx.RowTo[T])
+	require.NoError(t, err)
+	return values
+}
+
+// holding runs sql in a transaction, which lasts until release.
+func holding(t testing.TB, url, sql string) (release func()) {
+	conn := kit.Must(pgx.Connect(t.Context(), url))
+	kit.Must(conn.Exec(t.Context(), `BEGIN;`+sql))
+	release = func() { assert.NoError(t, conn.Close(context.Background())) }
+	t.Cleanup(release)
+	return release
+}
+
+// awaitBlocked returns once that many statements are waiting for locks.
+func awaitBlocked(t testing.TB, url string, count int) {
+	deadline := time.Now().Add(time.Minute) // only so that a hang fails
+	for column[int](t, url, `SELECT count(*) FROM pg_locks WHERE NOT granted`)[0] < count {
+		require.True(t, time.Now().Before(deadline), "nothing waits for the lock")
+		time.Sleep(10 * time.Millisecond)
+	}
+}
+
 func execute(t testing.TB, url, sql string) {
 	conn := kit.Must(pgx.Connect(context.Background(), url))
 	defer conn.Close(context.Background())
 	_, err := conn.Exec(context.Background(), sql)
 	require.NoError(t, err)
+}
+
+func opener(url string) func(*gate.Gate, *relay.Hub) (relay.Store, error) {
+	return database{url: url}.open
 }
 
 func startAt(t testing.TB, url string) *relaytest.Relay {

@@ -13,12 +13,16 @@ CREATE TABLE IF NOT EXISTS events (
 	created_at bigint NOT NULL,
 	tags       bytea[] NOT NULL, -- see hashTags
 	access     text NOT NULL, -- 'public' if IsPublic, 'filters' if HasFilters, else 'readers'
-	json       bytea NOT NULL
+	json       bytea NOT NULL,
+	rule       bigint NOT NULL DEFAULT 0 -- what access and readers were worked out by; see rule.go
 );
 CREATE INDEX IF NOT EXISTS events_by_date ON events (access, created_at DESC, id) WHERE access <> 'readers';
 CREATE INDEX IF NOT EXISTS events_by_author ON events (access, pubkey, created_at DESC, id) WHERE access <> 'readers';
 CREATE INDEX IF NOT EXISTS events_by_kind ON events (access, kind, created_at DESC, id) WHERE access <> 'readers';
 CREATE INDEX IF NOT EXISTS events_by_tag ON events USING gin (tags) WHERE access <> 'readers';
+CREATE INDEX IF NOT EXISTS events_by_rule ON events (rule, kind);
+CREATE INDEX IF NOT EXISTS deletions_by_author ON events (pubkey, created_at) WHERE kind = 5;
+CREATE INDEX IF NOT EXISTS deletions_by_tag ON events USING gin (tags) WHERE kind = 5;
 
 CREATE TABLE IF NOT EXISTS readers ( -- one row for each of Readers
 	id         bytea REFERENCES events ON DELETE CASCADE,
@@ -52,6 +56,15 @@ SELECT DISTINCT ON (created_at, id) * FROM (
 const countQuery = `
 SELECT (SELECT count(*) FROM events WHERE access = @access AND (%[1]s)) +
 	(SELECT count(DISTINCT id) FROM ` + eventsByReader + ` WHERE reader = ANY(@keys) AND (%[2]s))`
+
+// requestsQuery selects deletion requests, whatever their access. It is for the gate
+// alone, as is the next.
+const requestsQuery = `SELECT json, created_at, id FROM events
+	WHERE kind = 5 AND (%[1]s OR %[2]s) ORDER BY created_at DESC, id LIMIT @limit`
+
+// targetsQuery selects what a deletion request names.
+const targetsQuery = `SELECT json, created_at, id FROM events
+	WHERE (id = ANY(@ids) OR slot = ANY(@slots)) AND id <> ALL(@seen)`
 
 // eventsByReader takes the date from readers, whose index has it.
 const eventsByReader = `readers JOIN (SELECT id, pubkey, kind, tags, json FROM events) AS e USING (id)`

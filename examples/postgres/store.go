@@ -7,7 +7,6 @@ import (
 	"log"
 	"time"
 
-	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/nostracl/nostracl/examples/internal/relay"
@@ -30,28 +29,38 @@ type store struct {
 	stopped chan struct{}
 }
 
-// opener returns the function with which a relay opens the database at url.
-func opener(url string) func(*gate.Gate, *relay.Hub) (relay.Store, error) {
-	return func(g *gate.Gate, hub *relay.Hub) (relay.Store, error) {
-		pool, err := newPool(url)
-		if err != nil {
+// A database is what the flags say of one.
+type database struct {
+	url            string
+	applyDeletions bool
+}
+
+// open is a relay.Config's Open.
+func (d database) open(g *gate.Gate, hub *relay.Hub) (relay.Store, error) {
+	pool, err := newPool(d.url)
+	if err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	s := &store{pool: pool, gate: g, scanRows: maxScanRows, stop: stop, stopped: make(chan struct{})}
+	s.feed = &feed{pool: pool, gate: g, hub: hub, awaited: map[string]chan struct{}{}}
+	listener, err := s.feed.connect(ctx, true)
+	if err != nil {
+		stop()
+		pool.Close()
+		return nil, fmt.Errorf("cannot use the database: %w", err)
+	}
+	go func() {
+		defer close(s.stopped)
+		s.feed.run(ctx, listener)
+	}()
+	if d.applyDeletions {
+		if err := s.applyDeletions(ctx); err != nil {
+			s.Close()
 			return nil, err
 		}
-		ctx, stop := context.WithCancel(context.Background())
-		s := &store{pool: pool, gate: g, scanRows: maxScanRows, stop: stop, stopped: make(chan struct{})}
-		s.feed = &feed{pool: pool, gate: g, hub: hub, awaited: map[string]chan struct{}{}}
-		listener, err := s.feed.connect(ctx)
-		if err != nil {
-			stop()
-			pool.Close()
-			return nil, fmt.Errorf("cannot use the database: %w", withoutURL(err))
-		}
-		go func() {
-			defer close(s.stopped)
-			s.feed.run(ctx, listener)
-		}()
-		return s, nil
 	}
+	return s, nil
 }
 
 func (s *store) Close() {
@@ -69,17 +78,6 @@ func newPool(url string) (*pgxpool.Pool, error) {
 	cfg.ConnConfig.RuntimeParams["plan_cache_mode"] = "force_custom_plan"
 	cfg.ConnConfig.RuntimeParams["jit"] = "off" // compiling would take longer than any query here
 	return pgxpool.NewWithConfig(context.Background(), cfg)
-}
-
-// createTables takes a lock, because IF NOT EXISTS fails when two processes race.
-// It looks first, because CREATE INDEX waits for every writer even to do nothing.
-func createTables(ctx context.Context, conn *pgx.Conn) error {
-	var exist bool
-	if err := conn.QueryRow(ctx, `SELECT to_regclass('readers_by_date') IS NOT NULL`).Scan(&exist); err != nil || exist {
-		return err
-	}
-	_, err := conn.Exec(ctx, `SELECT pg_advisory_xact_lock(hashtext('nostr schema'));`+schema) // one transaction
-	return err
 }
 
 var errDatabase = nip42.Refuse(nip42.PrefixError, "the relay's database did not answer; try again shortly")

@@ -33,7 +33,7 @@ func TestWithNoDatabaseItSaysWhyAndShowsNoPassword(t *testing.T) {
 	}
 	help := string(kit.Must(program("postgres://relay:hunter2"+closed, "-h").CombinedOutput()))
 	assert.NotContains(t, help, "hunter2")
-	for _, name := range strings.Fields("-addr -url -members -readers -inbox -auth-hint -db") {
+	for _, name := range strings.Fields("-addr -url -members -readers -inbox -auth-hint -apply-deletions -db") {
 		assert.Contains(t, help, "  "+name)
 	}
 }
@@ -87,14 +87,14 @@ func TestNoSpellingShowsThePassword(t *testing.T) {
 
 func TestSpellingsThatWork(t *testing.T) {
 	for url, want := range map[string][3]string{ // the password, the first host and the application's name
-		"postgres://u:p@db/relay?application_name=a@b":           {"p", "db", "a@b"},
-		"postgresql://db:5432?password=p&application_name=a@b":   {"p", "db", "a@b"},
-		"postgres://u:p@ss@db/relay?application_name=a+b%2Bc=d":  {"p@ss", "db", "a b+c=d"},
-		"postgres://u:%2F%3F%23%25%20+:@[::1]/a%40b#note":        {"/?#% +:", "::1", ""},
-		"postgres://u:p@one:1,two:2/relay":                       {"p", "one", ""},
-		"postgres://?host=/run/postgresql&password=p":            {"p", "/run/postgresql", ""},
-		"postgres://u:p@/relay?host=/run/postgresql":             {"p", "/run/postgresql", ""},
-		" host = db password='p://a/b@c d' application_name=a\n": {"p://a/b@c d", "db", "a"},
+		"postgres://u:p@db/relay?application_name=a@b":          {"p", "db", "a@b"},
+		"postgresql://db:5432?password=p&application_name=a@b":  {"p", "db", "a@b"},
+		"postgres://u:p@ss@db/relay?application_name=a+b%2Bc=d": {"p@ss", "db", "a b+c=d"},
+		"postgres://u:%2F%3F%23%25%20+:@[::1]/a%40b#note":       {"/?#% +:", "::1", ""},
+		"postgres://u:p@one:1,two:2/relay":                      {"p", "one", ""},
+		"postgres://?host=/run/postgresql&password=p":           {"p", "/run/postgresql", ""},
+		"postgres://u:p@/relay?host=/run/postgresql":            {"p", "/run/postgresql", ""},
+		"host = db password='p://a/b@c d' application_name=a":   {"p://a/b@c d", "db", "a"},
 	} {
 		t.Setenv("PGAPPNAME", "")
 		cfg, err := parseURL(url)

@@ -26,20 +26,26 @@ type row struct {
 	tags             [][]byte
 	access           string
 	json             []byte
+	rule             int64
 	readers          [][]byte
 }
 
-func newRow(evt *nostr.Event, audience gate.Audience) row {
-	r := row{
-		id: unhex(evt.ID)[0], slot: hash(relay.Slot(evt)), pubkey: unhex(evt.PubKey)[0],
-		kind: int64(evt.Kind), createdAt: int64(evt.CreatedAt), tags: [][]byte{},
-		access: accessReaders, json: []byte(evt.String()), readers: unhex(audience.Readers()...),
-	}
+func accessOf(audience gate.Audience) string {
 	switch {
 	case audience.IsPublic():
-		r.access = accessPublic
+		return accessPublic
 	case audience.HasFilters():
-		r.access = accessFilters
+		return accessFilters
+	}
+	return accessReaders
+}
+
+func newRow(evt *nostr.Event, g *gate.Gate) row {
+	audience := g.Audience(evt)
+	r := row{
+		id: unhex(evt.ID)[0], slot: hash(relay.Slot(evt)), pubkey: unhex(evt.PubKey)[0],
+		kind: int64(evt.Kind), createdAt: int64(evt.CreatedAt), tags: [][]byte{}, json: []byte(evt.String()),
+		access: accessOf(audience), readers: unhex(audience.Readers()...), rule: ruleOf(g, evt.Kind).hash(),
 	}
 	for _, tag := range evt.Tags {
 		if len(tag) >= 2 {
@@ -49,29 +55,37 @@ func newRow(evt *nostr.Event, audience gate.Audience) row {
 	return r
 }
 
+// After the wait for a lock, the next statement must see what its holder wrote.
+var readCommitted = pgx.TxOptions{IsoLevel: pgx.ReadCommitted}
+
 // Save returns nil only once the event is committed.
 func (s *store) Save(ctx context.Context, evt *nostr.Event) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	r := newRow(evt, s.gate.Audience(evt))
+	r := newRow(evt, s.gate)
 	news := s.feed.prepare(r.json)
 	defer news.forget()
 
-	isNew := true
-	// After the wait for a slot's lock, the next statement must see what its holder wrote.
-	err := pgx.BeginTxFunc(ctx, s.pool, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) (err error) {
-		var batch pgx.Batch
-		if !nostr.IsEphemeralKind(evt.Kind) {
-			if isNew, err = claimSlot(ctx, tx, evt, r.slot); !isNew {
-				return err
-			}
-			r.queue(&batch)
+	var isNew bool
+	err := pgx.BeginTxFunc(ctx, s.pool, readCommitted, func(tx pgx.Tx) (err error) {
+		if isNew, err = s.admit(ctx, tx, evt, r.slot); err != nil {
+			return err
 		}
-		news.queue(&batch)
-		return tx.SendBatch(ctx, &batch).Close()
+		var batch pgx.Batch
+		batch.Queue(tablesAreWhole).QueryRow(checkWhole)
+		if isNew {
+			if !nostr.IsEphemeralKind(evt.Kind) {
+				r.queue(&batch)
+			}
+			news.queue(&batch)
+		}
+		if err := tx.SendBatch(ctx, &batch).Close(); err != nil || evt.Kind != nostr.KindDeletion {
+			return err
+		}
+		return s.carryOut(ctx, tx, evt) // even if it is not new: format 1 only stored it
 	})
 	switch {
-	case errors.Is(err, relay.ErrOutdated):
+	case errors.Is(err, relay.ErrOutdated) || errors.Is(err, gate.ErrDeleted):
 		return err
 	case err != nil:
 		return failed(err)
@@ -79,6 +93,20 @@ func (s *store) Save(ctx context.Context, evt *nostr.Event) error {
 		news.wait(ctx)
 	}
 	return nil
+}
+
+// admit reports whether evt is new, and takes the locks that keep it so.
+func (s *store) admit(ctx context.Context, tx pgx.Tx, evt *nostr.Event, slot []byte) (isNew bool, err error) {
+	if nostr.IsEphemeralKind(evt.Kind) {
+		return true, nil
+	}
+	// Nothing deletes a request, and two that shared the lock could not then take it alone.
+	if evt.Kind != nostr.KindDeletion {
+		if err := s.checkNotDeleted(ctx, tx, evt); err != nil {
+			return false, err
+		}
+	}
+	return claimSlot(ctx, tx, evt, slot)
 }
 
 // claimSlot makes the writers of one slot take turns, on every machine, and reports
@@ -100,7 +128,7 @@ func claimSlot(ctx context.Context, tx pgx.Tx, evt *nostr.Event, slot []byte) (i
 
 func (r row) queue(batch *pgx.Batch) {
 	batch.Queue(`DELETE FROM events WHERE slot = $1`, r.slot)
-	batch.Queue(`INSERT INTO events VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
-		r.id, r.slot, r.pubkey, r.kind, r.createdAt, r.tags, r.access, r.json)
+	batch.Queue(`INSERT INTO events VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`,
+		r.id, r.slot, r.pubkey, r.kind, r.createdAt, r.tags, r.access, r.json, r.rule)
 	batch.Queue(`INSERT INTO readers SELECT $1, unnest($2::bytea[]), $3`, r.id, r.readers, r.createdAt)
 }

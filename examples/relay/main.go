@@ -2,7 +2,8 @@
 // memory, and bounded. Run with -h for the flags.
 //
 // The code is in examples/internal/relay: rules.go makes the gate, access.go checks
-// logins, and handlers.go and requests.go call both.
+// logins, and handlers.go and requests.go call both. memory.go carries out deletion
+// requests.
 package main
 
 import (

@@ -31,12 +31,13 @@ func (cfg *Config) ParseFlags() error {
 // Run serves until the program is interrupted. Once it listens, it prints where,
 // and then storage, a line on where events are kept.
 func Run(cfg Config, storage string) error {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
 	r, err := Start(cfg)
 	if err != nil {
 		return err
 	}
+	// Until here a signal ends the program at once, since a store may take long to open.
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
 	defer r.Close()
 	fmt.Println("listening on", r.URL())
 	fmt.Println(storage)

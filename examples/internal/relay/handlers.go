@@ -3,6 +3,7 @@ package relay
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -64,9 +65,16 @@ func (c *connection) handleEvent(args []json.RawMessage) {
 	c.answer(err, nip42.OK(evt.ID, err))
 }
 
+var errTooManyTargets = invalid(fmt.Sprintf("a deletion request may name at most %d events and addresses", maxTargets))
+
 func (c *connection) publish(evt *nostr.Event) error {
 	if err := c.relay.gate.CheckPublish(evt, c.visitor.authed()...); err != nil {
 		return err
+	}
+	if evt.Kind == nostr.KindDeletion {
+		if ids, slots := Named(evt); len(ids)+len(slots) > maxTargets {
+			return errTooManyTargets
+		}
 	}
 	return c.relay.store.Save(c.ctx, evt)
 }

@@ -23,7 +23,20 @@ type limitation struct {
 	MaxSubscriptions int  `json:"max_subscriptions"`
 	MaxSubidLength   int  `json:"max_subid_length"`
 	MaxLimit         int  `json:"max_limit"`
+	AuthRequired     bool `json:"auth_required"`
 	RestrictedWrites bool `json:"restricted_writes"`
+}
+
+func limitationOf(cfg Config) limitation {
+	return limitation{
+		MaxMessageLength: maxMessageBytes,
+		MaxSubscriptions: maxSubscriptions,
+		MaxSubidLength:   maxSubscriptionID,
+		MaxLimit:         maxLimit,
+		// NIP-11 means by this that nothing at all can be done without a login.
+		AuthRequired:     cfg.Readers != nil && cfg.Members != nil && !cfg.Inbox,
+		RestrictedWrites: cfg.Members != nil,
+	}
 }
 
 // serveInformation answers a request that is not for a WebSocket, as NIP-11 says.
@@ -41,13 +54,7 @@ func (r *Relay) serveInformation(w http.ResponseWriter, req *http.Request) {
 		Name:        "nostracl example",
 		Description: description,
 		// 41, 68 and 76 are drafts, whose numbers are not theirs to claim.
-		SupportedNIPs: []int{1, 11, 42, 45, 70},
-		Limitation: limitation{
-			MaxMessageLength: maxMessageBytes,
-			MaxSubscriptions: maxSubscriptions,
-			MaxSubidLength:   maxSubscriptionID,
-			MaxLimit:         maxLimit,
-			RestrictedWrites: r.hasMembers,
-		},
+		SupportedNIPs: []int{1, 9, 11, 42, 45, 70},
+		Limitation:    r.limits,
 	})
 }

@@ -16,15 +16,17 @@ const (
 	MaxStoreBytes = 64 << 20
 )
 
-// A memoryStore keeps the latest arrivals, up to MaxEvents and MaxStoreBytes.
+// A memoryStore keeps the latest arrivals, up to MaxEvents and MaxStoreBytes. It
+// forgets a deletion request as it does any event, and its targets can then come back.
 type memoryStore struct {
 	gate *gate.Gate
 	hub  *Hub
 
-	mu      sync.Mutex
-	records []*record // in order of arrival
-	slots   map[string]*record
-	bytes   int
+	mu       sync.Mutex
+	records  []*record // in order of arrival
+	slots    map[string]*record
+	requests map[*record]bool // the deletion requests among them
+	bytes    int
 }
 
 // A record never changes, so it is read without the lock.
@@ -36,15 +38,19 @@ type record struct {
 }
 
 func openMemory(g *gate.Gate, hub *Hub) (Store, error) {
-	return &memoryStore{gate: g, hub: hub, slots: map[string]*record{}}, nil
+	return &memoryStore{gate: g, hub: hub, slots: map[string]*record{}, requests: map[*record]bool{}}, nil
 }
 
 func (s *memoryStore) Close() {}
 
-func (s *memoryStore) Save(_ context.Context, evt *nostr.Event) error {
+func (s *memoryStore) Save(ctx context.Context, evt *nostr.Event) error {
 	rec := &record{event: evt, audience: s.gate.Audience(evt), slot: Slot(evt), size: Size(evt)}
 	if !nostr.IsEphemeralKind(evt.Kind) {
-		if isNew, err := s.add(rec); !isNew {
+		isNew, err := s.add(ctx, rec)
+		if err == nil && evt.Kind == nostr.KindDeletion {
+			s.carryOut(evt)
+		}
+		if !isNew {
 			return err
 		}
 	}
@@ -52,9 +58,12 @@ func (s *memoryStore) Save(_ context.Context, evt *nostr.Event) error {
 	return nil
 }
 
-func (s *memoryStore) add(rec *record) (isNew bool, err error) {
+func (s *memoryStore) add(ctx context.Context, rec *record) (isNew bool, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if err := s.gate.CheckNotDeleted(ctx, Finder(s.findRequests), rec.event); err != nil {
+		return false, err
+	}
 	if old := s.slots[rec.slot]; old != nil {
 		if isNew, err := Supersedes(rec.event, old.event); !isNew {
 			return false, err
@@ -65,6 +74,9 @@ func (s *memoryStore) add(rec *record) (isNew bool, err error) {
 		s.remove(0)
 	}
 	s.records, s.slots[rec.slot] = append(s.records, rec), rec
+	if rec.event.Kind == nostr.KindDeletion {
+		s.requests[rec] = true
+	}
 	s.bytes += rec.size
 	return true, nil
 }
@@ -72,14 +84,46 @@ func (s *memoryStore) add(rec *record) (isNew bool, err error) {
 func (s *memoryStore) remove(index int) {
 	rec := s.records[index]
 	delete(s.slots, rec.slot)
+	delete(s.requests, rec)
 	s.bytes -= rec.size
 	s.records = slices.Delete(s.records, index, index+1)
 }
 
+// findRequests gives hidden ones too. Its caller holds the lock.
+func (s *memoryStore) findRequests(f nostr.Filter) (events []*nostr.Event, _ error) {
+	for rec := range s.requests {
+		if f.Matches(rec.event) {
+			events = append(events, rec.event)
+		}
+	}
+	return newest(events, f.Limit), nil
+}
+
+// carryOut needs no lock while it judges: the request is stored, so no target can arrive.
+func (s *memoryStore) carryOut(request *nostr.Event) {
+	ids, slots := Named(request)
+	named := map[string]bool{}
+	for _, name := range append(ids, slots...) {
+		named[name] = true
+	}
+	for _, rec := range s.snapshot() {
+		if (named[rec.event.ID] || named[rec.slot]) && s.gate.Deletes(request, rec.event) {
+			s.mu.Lock()
+			if index := slices.Index(s.records, rec); index >= 0 {
+				s.remove(index)
+			}
+			s.mu.Unlock()
+		}
+	}
+}
+
 func (s *memoryStore) Find(_ context.Context, f nostr.Filter, authed []string) ([]*nostr.Event, error) {
-	events := s.visible(nostr.Filters{f}, authed)
+	return newest(s.visible(nostr.Filters{f}, authed), f.Limit), nil
+}
+
+func newest(events []*nostr.Event, limit int) []*nostr.Event {
 	slices.SortFunc(events, NewestFirst)
-	return events[:min(len(events), f.Limit)], nil
+	return events[:min(len(events), limit)]
 }
 
 func (s *memoryStore) Count(_ context.Context, filters nostr.Filters, authed []string) (int64, error) {
@@ -87,13 +131,16 @@ func (s *memoryStore) Count(_ context.Context, filters nostr.Filters, authed []s
 }
 
 func (s *memoryStore) visible(filters nostr.Filters, authed []string) (events []*nostr.Event) {
-	s.mu.Lock()
-	records := slices.Clone(s.records)
-	s.mu.Unlock()
-	for _, rec := range records {
+	for _, rec := range s.snapshot() {
 		if filters.Match(rec.event) && rec.audience.Allows(authed...) {
 			events = append(events, rec.event)
 		}
 	}
 	return events
+}
+
+func (s *memoryStore) snapshot() []*record {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.records)
 }

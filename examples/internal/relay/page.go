@@ -16,7 +16,8 @@ const MaxPageBytes = MaxStoreBytes
 
 // Page returns the stored events of a request, newest first.
 func Page(ctx context.Context, g *gate.Gate, store Store, filters nostr.Filters, authed []string) (events []*nostr.Event, err error) {
-	indexed := view{ctx: ctx, store: store, authed: authed}
+	// The store's index spares the gate the hidden events, and the gate still checks each of the rest.
+	indexed := Finder(func(f nostr.Filter) ([]*nostr.Event, error) { return store.Find(ctx, f, authed) })
 	for _, f := range filters {
 		for evt, err := range g.Query(ctx, indexed, f, authed...) {
 			switch {
@@ -46,16 +47,13 @@ func Merge(events []*nostr.Event) []*nostr.Event {
 	return events
 }
 
-// A view is a Store as the gate reads it for one request. The store's index
-// spares the gate the hidden events, and the gate still checks each of the rest.
-type view struct {
-	ctx    context.Context // the gate's own is never cancelled, but a Store may be
-	store  Store
-	authed []string
-}
+// A Finder is a function that serves as a gate.Store. It keeps the context of its
+// caller, since the one that the gate passes is never cancelled.
+type Finder func(nostr.Filter) ([]*nostr.Event, error)
 
-func (v view) QueryEvents(_ context.Context, f nostr.Filter) (chan *nostr.Event, error) {
-	events, err := v.store.Find(v.ctx, f, v.authed)
+// QueryEvents calls find.
+func (find Finder) QueryEvents(_ context.Context, f nostr.Filter) (chan *nostr.Event, error) {
+	events, err := find(f)
 	if err != nil {
 		return nil, err
 	}

@@ -29,6 +29,7 @@ const (
 	maxFilterValues   = 2000    // in all the filters of one request
 	maxFilterLists    = 256     // likewise
 	maxEventItems     = 100_000 // tags, and the elements in them
+	maxTargets        = 2000    // of one deletion request
 	maxLimit          = 500
 
 	writeTimeout  = 10 * time.Second
@@ -52,14 +53,14 @@ type Config struct {
 
 // A Relay is a running relay.
 type Relay struct {
-	url        string
-	hasMembers bool
-	authHint   bool
-	logins     *logins
-	gate       *gate.Gate
-	store      Store
-	hub        Hub
-	server     *http.Server
+	url      string
+	limits   limitation
+	authHint bool
+	logins   *logins
+	gate     *gate.Gate
+	store    Store
+	hub      Hub
+	server   *http.Server
 
 	closing     chan struct{} // asks connections to say goodbye
 	dropAll     context.CancelFunc
@@ -116,7 +117,7 @@ func (r *Relay) configure(cfg Config) (err error) {
 	if cfg.Open == nil {
 		cfg.Open = openMemory
 	}
-	r.hasMembers, r.authHint = cfg.Members != nil, cfg.AuthHint
+	r.limits, r.authHint = limitationOf(cfg), cfg.AuthHint
 	if r.logins, err = newLogins(cfg); err != nil {
 		return err
 	}

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"strconv"
+	"strings"
 
 	"github.com/nbd-wtf/go-nostr"
 
@@ -16,11 +18,16 @@ type Store interface {
 	// Save keeps a verified event, unless it is ephemeral. If it is new, Save has
 	// it given to the [Hub] before it returns. An event that is stored already is
 	// no error, and an old version is [ErrOutdated].
+	//
+	// It refuses what the gate's CheckNotDeleted does, and for a deletion request, it
+	// removes what the gate says that it Deletes. Whichever of an event and its
+	// request is saved first, the event ends up gone.
 	Save(ctx context.Context, evt *nostr.Event) error
 	// Find returns the matches that the authed keys may read, in the order of
-	// [NewestFirst]: up to f.Limit, and as many as fit in [MaxPageBytes].
+	// [NewestFirst]: up to f.Limit, however high, and as many as fit in [MaxPageBytes].
 	Find(ctx context.Context, f nostr.Filter, authed []string) ([]*nostr.Event, error)
 	// Count returns how many events that the authed keys may read match any filter.
+	// If it cannot count them all, it returns a refusal, which the client is sent.
 	Count(ctx context.Context, filters nostr.Filters, authed []string) (int64, error)
 	// Close is called once every connection has ended.
 	Close()
@@ -39,6 +46,22 @@ func Slot(evt *nostr.Event) string {
 		return fmt.Sprintf("%d:%s:%s", evt.Kind, evt.PubKey, evt.Tags.GetD())
 	}
 	return evt.ID
+}
+
+// Named returns the ids and the slots in which a deletion request's targets may be.
+func Named(request *nostr.Event) (ids, slots []string) {
+	for tag := range request.Tags.FindAll("e") {
+		ids = append(ids, tag[1])
+	}
+	for tag := range request.Tags.FindAll("a") {
+		slot := tag[1]
+		kindText, _, _ := strings.Cut(slot, ":")
+		if kind, err := strconv.Atoi(kindText); err == nil && nostr.IsReplaceableKind(kind) {
+			slot = strings.TrimSuffix(slot, ":") // its address ends in an empty d
+		}
+		slots = append(slots, slot)
+	}
+	return ids, slots
 }
 
 // NewestFirst is NIP-01's order, both for results and for versions.

@@ -1,6 +1,7 @@
 package relay_test
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/nostracl/nostracl/examples/internal/relay"
 	"github.com/nostracl/nostracl/examples/internal/relaytest"
+	"github.com/nostracl/nostracl/gate"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/nip42"
 )
@@ -152,20 +154,48 @@ func TestShutdown(t *testing.T) {
 	assert.Equal(t, websocket.StatusGoingAway, <-status)
 }
 
-func TestRelayInformation(t *testing.T) {
-	r := relaytest.Start(t, relay.Config{NIP41: true, Members: []string{kit.Alice.Public}})
-	req := kit.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, "http"+r.URL()[2:], nil))
+type information struct {
+	NIPs       []int `json:"supported_nips"`
+	Limitation json.RawMessage
+}
+
+func informationOf(t *testing.T, cfg relay.Config) (info information) {
+	req := kit.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, "http"+relaytest.Start(t, cfg).URL()[2:], nil))
 	req.Header.Set("Accept", "application/nostr+json")
 	resp := kit.Must(http.DefaultClient.Do(req))
 	defer resp.Body.Close()
-
-	var info struct {
-		NIPs       []int `json:"supported_nips"`
-		Limitation json.RawMessage
-	}
-	require.NoError(t, json.NewDecoder(resp.Body).Decode(&info))
-	assert.Equal(t, []int{1, 11, 42, 45, 70}, info.NIPs)
-	assert.JSONEq(t, `{"max_message_length":1048576,"max_subscriptions":32,"max_subid_length":64,"max_limit":500,"restricted_writes":true}`,
-		string(info.Limitation))
 	assert.Equal(t, "*", resp.Header.Get("Access-Control-Allow-Origin"))
+	require.NoError(t, json.NewDecoder(resp.Body).Decode(&info))
+	return info
+}
+
+func TestRelayInformation(t *testing.T) {
+	info := informationOf(t, relay.Config{NIP41: true, Members: []string{kit.Alice.Public}})
+	assert.Equal(t, []int{1, 9, 11, 42, 45, 70}, info.NIPs)
+	assert.JSONEq(t, `{"max_message_length":1048576,"max_subscriptions":32,"max_subid_length":64,"max_limit":500,
+		"auth_required":false,"restricted_writes":true}`, string(info.Limitation))
+}
+
+func TestALoginIsRequiredOnlyIfNothingWorksWithoutOne(t *testing.T) {
+	alice := []string{kit.Alice.Public}
+	for cfg, want := range map[*relay.Config]bool{
+		{}: false, {Readers: alice}: false, {Readers: alice, Members: alice, Inbox: true}: false, {Readers: alice, Members: alice}: true,
+	} {
+		assert.Contains(t, string(informationOf(t, *cfg).Limitation), fmt.Sprintf(`"auth_required":%t`, want), cfg)
+	}
+}
+
+// A cutShort store gives up on a count.
+type cutShort struct{ relay.Store }
+
+func (cutShort) Count(context.Context, nostr.Filters, []string) (int64, error) {
+	return 7, gate.ErrIncomplete
+}
+
+func (cutShort) Close() {}
+
+func TestACountThatIsCutShortSaysSo(t *testing.T) {
+	p := relaytest.Start(t, relay.Config{Open: func(*gate.Gate, *relay.Hub) (relay.Store, error) { return cutShort{}, nil }}).Connect()
+	p.Send(`["COUNT","count",{}]`)
+	assert.Equal(t, nip42.Closed("count", gate.ErrIncomplete), p.ReceiveRaw())
 }

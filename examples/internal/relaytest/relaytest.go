@@ -57,6 +57,13 @@ func Run(t *testing.T, start Starter) {
 		"KindsThatAreNeverPublic":                       testKindsThatAreNeverPublic,
 		"KindsOfEvents":                                 testKindsOfEvents,
 		"APageHoldsAtMost500Events":                     testAPageHoldsAtMost500Events,
+		"DeletionByID":                                  testDeletionByID,
+		"DeletionByAddress":                             testDeletionByAddress,
+		"WhoMayDelete":                                  testWhoMayDelete,
+		"AHiddenRequestCounts":                          testAHiddenRequestCounts,
+		"ADeletionIsForGood":                            testADeletionIsForGood,
+		"ARequestsTargetsAreLimited":                    testARequestsTargetsAreLimited,
+		"ADeletionWinsARace":                            testADeletionWinsARace,
 		"AnyTextIsKeptAndFound":                         testAnyTextIsKeptAndFound,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, start) })
