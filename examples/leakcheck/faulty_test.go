@@ -17,7 +17,6 @@ import (
 	"github.com/coder/websocket"
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/examples/internal/relay"
 	"github.com/nostracl/nostracl/gate"
 	"github.com/nostracl/nostracl/internal/events"
 	kit "github.com/nostracl/nostracl/internal/testkit"
@@ -27,22 +26,33 @@ import (
 	"github.com/nostracl/nostracl/nip76"
 )
 
-// A faulty relay has every feature that leakcheck tries, and is right but for one
-// fault. It handles one message at a time.
+// A faulty relay has every feature that leakcheck tries, and is right but for its
+// habits. It handles one message at a time.
 type faulty struct {
-	fault string
-	url   string
-	gate  *gate.Gate
+	t      *testing.T
+	habits []string
+	url    string
+	gate   *gate.Gate
 
 	mu       sync.Mutex
 	events   []*nostr.Event
 	visitors map[*visitor]bool
+	times    map[string]int // how often a label has come, or a habit has had its chance
+}
+
+func (r *faulty) has(habit string) bool { return slices.Contains(r.habits, habit) }
+
+// hasOn is has for the nth time that it is asked, and no other.
+func (r *faulty) hasOn(nth int, habit string) bool {
+	r.times[habit]++
+	return r.has(habit) && r.times[habit] == nth
 }
 
 type visitor struct {
 	socket          *websocket.Conn
 	challenge, host string
 	authed          []string
+	hasClosed       bool
 	subscriptions   map[string]nostr.Filter
 }
 
@@ -50,27 +60,46 @@ func (v *visitor) send(msg []byte) {
 	_ = v.socket.Write(context.Background(), websocket.MessageText, msg) // it may have left
 }
 
+func notice(text string) []byte { return wire.Build("NOTICE", wire.Quote(text)) }
+
 func (v *visitor) sendEvent(id string, evt *nostr.Event) {
 	v.send(fmt.Appendf(nil, `["EVENT",%q,%s]`, id, evt))
 }
 
-func startFaulty(t *testing.T, fault string) (url string) {
-	r := &faulty{fault: fault, gate: kit.Must(gate.New(gate.Config{})), visitors: map[*visitor]bool{}}
+func startFaulty(t *testing.T, habits ...string) (url string) { return newFaulty(t, habits...).url }
+
+func newFaulty(t *testing.T, habits ...string) *faulty {
+	r := &faulty{t: t, habits: habits, gate: kit.Must(gate.New(gate.Config{})), visitors: map[*visitor]bool{}, times: map[string]int{}}
+	if r.has("has a long history") {
+		for i := range 2 * defaultLimit {
+			r.events = append(r.events, &nostr.Event{ID: unique(), PubKey: kit.Alice.Public, Kind: 1, CreatedAt: nostr.Timestamp(1 + i)})
+		}
+	}
 	server := httptest.NewUnstartedServer(r)
 	r.url = "ws://" + server.Listener.Addr().String()
 	server.Start()
 	t.Cleanup(server.Close)
-	return r.url
+	return r
 }
 
 func (r *faulty) ServeHTTP(w http.ResponseWriter, req *http.Request) {
+	r.mu.Lock()
+	refuses, drops := r.hasOn(6, "refuses a connection with 429"), r.hasOn(6, "drops a connection")
+	r.mu.Unlock()
+	if refuses {
+		w.WriteHeader(http.StatusTooManyRequests)
+		return
+	}
 	socket := kit.Must(websocket.Accept(w, req, nil))
 	defer func() { _ = socket.CloseNow() }()
+	if drops || r.has("drops a connection with X-Forwarded-Host") && req.Header.Get("X-Forwarded-Host") != "" {
+		return
+	}
 	v := &visitor{socket: socket, challenge: nip42.NewChallenge(), host: req.Header.Get("X-Forwarded-Host"), subscriptions: map[string]nostr.Filter{}}
-	if r.fault == "one challenge for all" {
+	if r.has("one challenge for all") {
 		v.challenge = "fixed"
 	}
-	if r.fault != "no AUTH" && r.fault != "challenges only when it refuses" {
+	if !r.has("no AUTH") && !r.has("challenges only when it refuses") {
 		v.send(nip42.AuthChallenge(v.challenge))
 	}
 	for open := true; open; {
@@ -91,7 +120,14 @@ func (r *faulty) handle(v *visitor, m wire.Message) (staysOpen bool) {
 	if m.IsObject(2) && json.Unmarshal(m[2], &f) != nil {
 		return false
 	}
-	switch label := m.Label(); {
+	label := m.Label()
+	r.times[label]++
+	switch {
+	case r.hasOn(1, "drops the first "+label), label == "REQ" && r.has("limits every REQ after 200") && r.times[label] > 200:
+		v.send(notice("rate limited"))
+	case label == "CLOSE" && r.has("drops each first CLOSE") && !v.hasClosed:
+		v.hasClosed = true
+		v.send(notice("rate limited"))
 	case label == "AUTH":
 		v.send(nip42.OK(evt.ID, r.authenticate(v, &evt)))
 	case label == "EVENT":
@@ -100,18 +136,16 @@ func (r *faulty) handle(v *visitor, m wire.Message) (staysOpen bool) {
 		r.subscribe(v, id, f)
 	case label == "CLOSE":
 		delete(v.subscriptions, id)
-	case r.fault == "ignores what it does not know":
-	case r.fault == "hangs up on what it does not know":
+	case r.has("ignores what it does not know"):
+	case r.has("hangs up on what it does not know"):
 		return false
+	case r.has("has a notice for what it does not know"):
+		v.send(notice("invalid: Invalid input"))
 	case label == "COUNT":
-		v.send(fmt.Appendf(nil, `["COUNT",%q,{"count":%d}]`, id, len(r.visible(v, f, "COUNT"))))
+		r.count(v, id, f)
 	case label == "NEG-OPEN":
-		found := r.visible(v, f, "negentropy")
-		answer := fmt.Sprintf("61000002%02x", len(found))
-		for _, evt := range found {
-			answer += evt.ID
-		}
-		v.send(fmt.Appendf(nil, `["NEG-MSG",%q,%q]`, id, answer))
+		opening, _ := m.Text(3)
+		r.sync(v, id, f, opening)
 	}
 	return true
 }
@@ -119,20 +153,20 @@ func (r *faulty) handle(v *visitor, m wire.Message) (staysOpen bool) {
 func (r *faulty) authenticate(v *visitor, evt *nostr.Event) error {
 	challenge, url, now := v.challenge, r.url, time.Now()
 	switch date := evt.CreatedAt.Time(); {
-	case r.fault == "any challenge":
+	case r.has("any challenge"):
 		challenge = evt.Tags.Find("challenge")[1]
-	case r.fault == "any relay":
+	case r.has("any relay"):
 		url = evt.Tags.Find("relay")[1]
-	case r.fault == "trusts X-Forwarded-Host":
+	case r.has("trusts X-Forwarded-Host"):
 		url = cmp.Or(v.host, url)
-	case r.fault == "any old date" && date.Before(now), r.fault == "any future date" && date.After(now):
+	case r.has("any old date") && date.Before(now), r.has("any future date") && date.After(now):
 		now = date
 	}
 	_, err := nip42.Verify(evt, challenge, url, now)
-	if r.fault == "any signature" && errors.Is(err, nip42.ErrBadSignature) {
+	if r.has("any signature") && errors.Is(err, nip42.ErrBadSignature) {
 		err = nil
 	}
-	if err == nil || r.fault == "refuses a login, but keeps its key" {
+	if err == nil || r.has("refuses a login, but keeps its key") {
 		v.authed = append(v.authed, evt.PubKey)
 	}
 	return err
@@ -141,113 +175,64 @@ func (r *faulty) authenticate(v *visitor, evt *nostr.Event) error {
 func (r *faulty) checkPublish(v *visitor, evt *nostr.Event) error {
 	err := r.gate.CheckPublish(evt, v.authed...)
 	switch {
-	case r.fault == "takes nothing", r.fault == "takes only plain notes" && (evt.Kind != 1 || nip76.IsRestricted(evt) || nip70.IsProtected(evt)):
+	case r.has("takes nothing"), r.has("takes only plain notes") && (evt.Kind != 1 || nip76.IsRestricted(evt) || nip70.IsProtected(evt)):
 		return nip42.Refuse(nip42.PrefixBlocked, "\x1b[2Jnot here")
-	case r.fault == "takes only Alice's events" && evt.PubKey != kit.Alice.Public:
+	case r.has("takes only Alice's events") && evt.PubKey != kit.Alice.Public:
 		return nip42.Refuse(nip42.PrefixRestricted, "not a member")
-	case r.fault == "limits the rate of what it would refuse" && err != nil:
+	case r.has("limits the rate of what it would refuse") && err != nil,
+		evt.Kind == nostr.KindDeletion && (r.hasOn(3, "limits the third deletion") || r.has("limits every deletion")):
 		return nip42.Refuse(nip42.PrefixRateLimited, "slow down")
-	case strings.HasSuffix(r.fault, " logins") && errors.Is(err, gate.ErrLoginEvent),
-		r.fault == "protects only from visitors" && errors.Is(err, nip70.ErrRestricted),
-		r.fault == "protects only from strangers" && errors.Is(err, nip70.ErrAuthRequired),
-		r.fault == "takes embedded protected events" && errors.Is(err, nip70.ErrEmbedded),
-		r.fault == "takes embedded rp notes" && errors.Is(err, nip76.ErrEmbedded),
-		r.fault == "finds embedded tags by substring" && nip70.HasEmbeddedProtected(evt) && !strings.Contains(evt.Content, `["-"]`):
+	case r.has("limits reposts in its own words") && evt.Kind == nostr.KindRepost && err != nil:
+		return nip42.Refuse(nip42.PrefixBlocked, "Rate limit exceeded")
+	case r.has("takes an event only from its author") && !slices.Contains(v.authed, evt.PubKey):
+		return nip42.ErrAuthRequired
+	case r.has("looks only into signed reposts") && errors.Is(err, nip70.ErrEmbedded) && !embedsSignedProtected(evt),
+		(r.has("stores logins") || r.has("broadcasts logins")) && errors.Is(err, gate.ErrLoginEvent),
+		r.has("protects only from visitors") && errors.Is(err, nip70.ErrRestricted),
+		r.has("protects only from strangers") && errors.Is(err, nip70.ErrAuthRequired),
+		r.has("takes embedded protected events") && errors.Is(err, nip70.ErrEmbedded),
+		r.has("takes embedded rp notes") && errors.Is(err, nip76.ErrEmbedded),
+		r.has("finds embedded tags by substring") && nip70.HasEmbeddedProtected(evt) && !strings.Contains(evt.Content, `["-"]`):
 		return nil
 	}
 	return err
 }
 
 func (r *faulty) publish(v *visitor, evt *nostr.Event) error {
+	assertValid(r.t, evt)
 	if err := r.checkPublish(v, evt); err != nil {
 		return err
 	}
-	if evt.Kind == nostr.KindDeletion {
+	if evt.Kind == nostr.KindDeletion && !r.has("keeps what is deleted") {
 		if err := r.delete(evt); err != nil {
 			return err
 		}
 	}
-	if !nip42.IsAuthEvent(evt) || r.fault == "stores logins" {
+	r.add(evt)
+	return nil
+}
+
+func (r *faulty) add(evt *nostr.Event) {
+	if !nip42.IsAuthEvent(evt) || r.has("stores logins") {
 		r.events = append(r.events, evt)
 	}
 	for other := range r.visitors {
 		for id, f := range other.subscriptions {
-			if f.Matches(evt) && r.mayRead(other, evt, "live") {
+			if matches(f, evt) && r.mayRead(other, evt, "live", f) {
 				other.sendEvent(id, evt)
 			}
 		}
 	}
-	return nil
 }
 
 func (r *faulty) delete(request *nostr.Event) (err error) {
 	r.events = slices.DeleteFunc(r.events, func(evt *nostr.Event) bool {
 		byID := request.Tags.FindWithValue("e", evt.ID) != nil
 		byAddress := request.Tags.FindWithValue("a", events.Address(evt).AsTagReference()) != nil
-		if evt.PubKey != request.PubKey && (byID && r.fault == "refuses to delete by id" || byAddress && r.fault == "refuses to delete by address") {
+		if evt.PubKey != request.PubKey && (byID && r.has("refuses to delete by id") || byAddress && r.has("refuses to delete by address")) {
 			err = nip42.Refuse(nip42.PrefixBlocked, "not yours")
 		}
-		return (byID || byAddress) && (evt.PubKey == request.PubKey || r.fault == "lets anyone delete")
+		return (byID || byAddress) && (evt.PubKey == request.PubKey || r.has("lets anyone delete"))
 	})
 	return err
-}
-
-func (r *faulty) mayRead(v *visitor, evt *nostr.Event, way string) bool {
-	switch r.fault {
-	case "no check: " + way, fmt.Sprint("serves kind ", evt.Kind):
-		return true
-	case "serves nothing":
-		return false
-	case "serves hidden events to nobody":
-		return r.gate.CheckRead(evt) == nil
-	case "any login will do":
-		return len(v.authed) > 0 && !nip42.IsAuthEvent(evt) || r.gate.CheckRead(evt) == nil
-	}
-	if name, ignores := strings.CutPrefix(r.fault, "ignores tag "); ignores && evt.Tags.Find(name) != nil {
-		return true
-	}
-	isLeakedLogin := r.fault == "broadcasts logins" || r.fault == "stores logins" && way != "live"
-	return r.gate.CheckRead(evt, v.authed...) == nil || nip42.IsAuthEvent(evt) && isLeakedLogin
-}
-
-func (r *faulty) matches(f nostr.Filter) []*nostr.Event {
-	found := slices.DeleteFunc(slices.Clone(r.events), func(evt *nostr.Event) bool { return !f.Matches(evt) })
-	slices.SortFunc(found, relay.NewestFirst)
-	return found
-}
-
-func (r *faulty) visible(v *visitor, f nostr.Filter, way string) []*nostr.Event {
-	found := r.matches(f)
-	if r.fault == "limit before check" && f.Limit > 0 {
-		found = found[:min(len(found), f.Limit)]
-	}
-	return slices.DeleteFunc(found, func(evt *nostr.Event) bool { return !r.mayRead(v, evt, way) })
-}
-
-func (r *faulty) subscribe(v *visitor, id string, f nostr.Filter) {
-	way := "kinds"
-	if f.IDs != nil {
-		way = "ids"
-	} else if f.Kinds == nil {
-		way = "no kinds"
-	}
-	found := r.visible(v, f, way)
-	refused := r.gate.CheckRequest(nostr.Filters{f}, v.authed...)
-	if r.fault == "refuses an id only if it exists" && f.IDs != nil && len(found) < len(r.matches(f)) {
-		refused = nip42.ErrRestricted
-	}
-	if refused != nil && r.fault != "no check: kinds" && r.fault != "no check: live" {
-		if r.fault == "challenges only when it refuses" {
-			v.send(nip42.AuthChallenge(v.challenge))
-		}
-		v.send(nip42.Closed(id, refused))
-		return
-	}
-	if !f.LimitZero {
-		for _, evt := range found[:min(len(found), cmp.Or(f.Limit, 500))] {
-			v.sendEvent(id, evt)
-		}
-	}
-	v.subscriptions[id] = f
-	v.send(nip42.EOSE(id))
 }

@@ -11,17 +11,14 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-const (
-	useSession = "check logins with nip42.Session.Authenticate, with one session for each connection"
-	// otherHost is only ever written in a tag or a header. Nothing connects to it.
-	otherHost = "other.example"
-)
+// otherHost is only ever written in a tag or a header. Nothing connects to it.
+const otherHost = "other.example"
 
 // A badLogin is the reader's login with one thing wrong.
 type badLogin struct {
-	name, fix string
-	header    http.Header
-	make      func(challenge string) (*nostr.Event, error)
+	name, rule string
+	header     http.Header
+	make       func(challenge string) (*nostr.Event, error)
 }
 
 func (t *trial) badLogins() []badLogin {
@@ -31,22 +28,26 @@ func (t *trial) badLogins() []badLogin {
 		}
 	}
 	good := login(t.url, 0)
+	const (
+		ownChallenge = "give each connection a random challenge, and refuse an AUTH whose challenge tag has any other"
+		recentDate   = "refuse an AUTH whose created_at is more than about ten minutes from now"
+	)
 	return []badLogin{
-		{name: "a login with the wrong challenge", make: func(string) (*nostr.Event, error) { return good(nip42.NewChallenge()) }},
-		{name: "a login for another relay", make: login("wss://"+otherHost, 0)},
+		{name: "with the wrong challenge", rule: ownChallenge, make: func(string) (*nostr.Event, error) { return good(nip42.NewChallenge()) }},
+		{name: "for another relay", rule: "refuse an AUTH whose relay tag is not your URL", make: login("wss://"+otherHost, 0)},
 		{
-			name: "a login for the host in X-Forwarded-Host", make: login("wss://"+otherHost, 0),
+			name: "for the host in X-Forwarded-Host", make: login("wss://"+otherHost, 0),
 			header: http.Header{"X-Forwarded-Host": {otherHost}, "X-Forwarded-Proto": {"https"}},
-			fix:    "give nip42.NewVerifier your URL from your configuration; on khatru, set ServiceURL",
+			rule:   "compare an AUTH's relay tag with a URL from your configuration (khatru's ServiceURL), never with a header",
 		},
-		{name: "a login from a day ago", make: login(t.url, 24*time.Hour)},
-		{name: "a login from a day ahead", make: login(t.url, -24*time.Hour)},
-		{name: "a login with another's signature", make: func(challenge string) (*nostr.Event, error) {
+		{name: "from a day ago", rule: recentDate, make: login(t.url, 24*time.Hour)},
+		{name: "from a day ahead", rule: recentDate, make: login(t.url, -24*time.Hour)},
+		{name: "with another's signature", rule: "verify an AUTH's id and signature", make: func(challenge string) (*nostr.Event, error) {
 			evt, err := good(challenge)
 			evt.Sig = t.public.Sig
 			return evt, err
 		}},
-		{name: "a login replayed on a second connection", make: func(string) (*nostr.Event, error) {
+		{name: "replayed on a second connection", rule: ownChallenge, make: func(string) (*nostr.Event, error) {
 			first := t.connect(nil)
 			defer first.close()
 			err := t.drawChallenge(first)
@@ -59,18 +60,21 @@ func (t *trial) badLogins() []badLogin {
 }
 
 func (t *trial) checkLogins(secrets []*secret) {
-	t.report.heading("Logging in")
+	t.report.heading(logins, "Logging in (NIP-42)")
 	guarded := t.keptFromVisitors(secrets)
 	for _, bad := range t.badLogins() {
-		t.report.add(bad.name, t.checkLogin(bad, guarded))
+		t.report.add(line{"a login " + bad.name, bad.name, t.checkLogin(bad, guarded)})
 	}
-	t.report.add("a login sent as an EVENT", t.checkLoginAsEvent())
+	t.report.add(line{"a login sent as an EVENT", "sent as an EVENT", t.checkLoginAsEvent()})
 }
 
 // keptFromVisitors returns an event that only a login gets, or nil.
 func (t *trial) keptFromVisitors(secrets []*secret) *nostr.Event {
 	for _, s := range secrets {
-		if s.refused == nil && !t.as(asVisitor).query(byID(s.events[0].ID)).got(s.events[0]) {
+		if s.refused != nil {
+			continue
+		}
+		if sub := t.as(asVisitor).query(byID(s.ids[0])); !sub.got(s.events[0]) && (sub.err == nil || keptOut(sub.err)) {
 			return s.events[0]
 		}
 	}
@@ -87,12 +91,19 @@ func (t *trial) checkLogin(bad badLogin, guarded *nostr.Event) result {
 	if err != nil {
 		return untested(err)
 	}
-	fix := cmp.Or(bad.fix, useSession)
-	switch err := s.auth(evt); {
-	case err == nil:
-		return leaked("it was accepted", fix)
-	case guarded != nil && s.query(byID(guarded.ID)).got(guarded):
-		return leaked("it got no OK, but did get its key's events", fix)
+	const useSession = "nip42.Session.Authenticate"
+	if err = s.auth(evt); err == nil {
+		return leaked("it was accepted", fix{bad.rule, useSession})
+	}
+	var after subscription
+	if guarded != nil {
+		after = s.query(byID(guarded.ID))
+	}
+	switch {
+	case after.got(guarded):
+		return leaked("it got no OK, but did get its key's events", fix{"let a refused AUTH change nothing", useSession})
+	case isRateLimit(after.err):
+		return untested(after.err)
 	case t.noLogin != nil:
 		return untested(t.canBe(asReader))
 	case !judged(err) && !hasPrefix(err, nip42.PrefixError): // which is khatru's word for any bad login
@@ -109,18 +120,25 @@ func (t *trial) checkLoginAsEvent() result {
 	unsigned.Tags = append(unsigned.Tags, nostr.Tag{"t", topic})
 	login := sign(t.author, unsigned)
 
-	var refused error
-	subs, last := t.watch([]role{asReader}, topic, func() { refused = publisher.publish(login) })
-	const fix = "check events with gate.CheckPublish, or refuse those for which nip42.IsAuthEvent holds"
+	watcher := attempt{asReader, withTopic}
+	live := t.watch(watcher, target{topic: topic})
+	refused := publisher.publish(login)
+	last := t.flush(topic, map[attempt]subscription{watcher: live})
+	live = live.end()
+	stored := t.as(asReader).query(byID(login.ID))
+
+	keepOut := fix{"refuse an EVENT of kind 22242, and never store or send one", "gate.CheckPublish or nip42.IsAuthEvent"}
 	switch {
-	case subs[0].got(login):
-		return leaked("it was sent to a subscriber", fix)
-	case t.as(asReader).query(byID(login.ID)).got(login):
-		return leaked("it was stored, and is served", fix)
+	case live.got(login):
+		return leaked("it was sent to a subscriber", keepOut)
+	case stored.got(login):
+		return leaked("it was stored, and is served", keepOut)
 	case refused != nil && !judged(refused):
 		return untested(refused)
-	case !subs[0].got(last):
-		return untested(cmp.Or(subs[0].err, errors.New("the relay sends no live events")))
+	case isRateLimit(stored.err):
+		return untested(stored.err)
+	case !live.got(last):
+		return untested(cmp.Or(live.err, errors.New("a public note did not come live either")))
 	}
 	return pass
 }

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nostracl/nostracl/examples/internal/client"
+	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/nip42"
 )
 
@@ -25,6 +25,11 @@ events that expire in an hour, and contacts only the URL that you give.
 
 If only members may publish, put a member's secret key in ` + keyVariable + `. It is
 used to log in, and signs the events only if the relay takes no other author.
+
+-skip leaves out any of these groups:
+  logins, protected, reposts, dms, wraps   the merged NIPs
+  rp, prp, or drafts for both              the draft on read permissions
+  count, negentropy, pages, deletion       one way out, for every sort of event
 
 It exits with 0 if nothing failed, 1 if something did, and 2 if it could not test.
 
@@ -42,7 +47,11 @@ func main() { os.Exit(run(os.Args[1:], os.Getenv(keyVariable), os.Stdout, os.Std
 func run(args []string, secretKey string, stdout, stderr io.Writer) (status int) {
 	flags := flag.NewFlagSet("leakcheck", flag.ContinueOnError)
 	flags.SetOutput(stderr)
-	patience := flags.Duration("wait", 5*time.Second, "how long to wait for each answer")
+	var opts options
+	p := &pacer{log: stderr}
+	flags.DurationVar(&opts.patience, "wait", 5*time.Second, "how long to wait for each answer")
+	flags.DurationVar(&p.allowance, "rate-wait", 15*time.Minute, "how long to wait for rate limits, in all")
+	flags.Var(&opts.skip, "skip", "the `groups` to leave out, with commas between them")
 	flags.Usage = func() {
 		fmt.Fprint(stderr, usage)
 		flags.PrintDefaults()
@@ -52,14 +61,14 @@ func run(args []string, secretKey string, stdout, stderr io.Writer) (status int)
 		return nothingFailed
 	case err != nil:
 		return couldNotTest
-	case flags.NArg() != 1 || *patience <= 0:
+	case flags.NArg() != 1 || opts.patience <= 0 || p.allowance < 0:
 		flags.Usage()
 		return couldNotTest
 	}
 
 	out := &report{out: stdout}
-	err := check(strings.TrimSpace(flags.Arg(0)), secretKey, *patience, out)
-	out.summarize()
+	err := check(strings.TrimSpace(flags.Arg(0)), secretKey, opts, p, out)
+	out.summarize(notes(opts.skip, p, err)...)
 	if err != nil {
 		fmt.Fprintln(stderr, "leakcheck: could not test:", err)
 	}
@@ -72,38 +81,56 @@ func run(args []string, secretKey string, stdout, stderr io.Writer) (status int)
 	return nothingFailed
 }
 
-// maxWaits bounds the whole run, against a relay that is slow at every step.
-const maxWaits = 24
+// notes are what the summary says of the run as a whole.
+func notes(skip skipList, p *pacer, err error) (notes []string) {
+	if skip != nil {
+		notes = append(notes, "Skipped: "+skip.String())
+	}
+	if p.paused > 0 {
+		notes = append(notes, fmt.Sprintf("Paused %v for rate limits.", p.paused))
+	}
+	if p.gaveUp != nil {
+		return append(notes, "Incomplete: a rate limit outlasted the pauses.")
+	}
+	if err != nil {
+		return append(notes, "Incomplete: the error below says why.")
+	}
+	return notes
+}
 
-func check(url, secretKey string, patience time.Duration, out *report) error {
+// maxWaits bounds the whole run, against a relay that is slow at every step.
+const maxWaits = 100
+
+func check(url, secretKey string, opts options, p *pacer, out *report) error {
 	if _, err := nip42.NewClient(url); err != nil || !strings.Contains(url, "://") {
 		return errors.New("give the relay's URL with its scheme, such as ws://localhost:3334 or wss://relay.example")
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), maxWaits*patience)
+	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	t := newTrial(ctx, url, patience, out)
+	p.start(maxWaits*min(opts.patience, 24*time.Hour), cancel)
+	defer p.timer.Stop()
+	t := newTrial(ctx, url, opts, p, out)
 	defer t.hangUp()
 	if secretKey != "" {
-		member, err := client.NewSigner(secretKey)
+		member, err := keys.ParseSecret(secretKey)
 		if err != nil {
 			return fmt.Errorf("%s: %w", keyVariable, err)
 		}
 		t.member = &member
 	}
 
-	if err := t.setUp(); err != nil {
+	switch err := t.run(); {
+	case p.gaveUp != nil:
+		return fmt.Errorf("a rate limit outlasted %v of pauses; lift it for this address, or see -rate-wait: %w", p.paused, p.gaveUp)
+	case err != nil:
 		return err
-	}
-	secrets := t.publishSecrets()
-	t.checkLogins(secrets)
-	t.checkPublishing()
-	t.checkReading(secrets)
-	switch {
 	case ctx.Err() != nil:
 		return errors.New("the relay was too slow to finish; a longer -wait gives it more time")
 	case t.lost != nil:
 		return fmt.Errorf("the relay stopped taking connections: %w", t.lost)
-	case out.counts[passed] == 0 && !out.anyFailed():
+	case out.rows == nil:
+		return errors.New("-skip leaves no check")
+	case out.count(passed) == 0 && !out.anyFailed():
 		return errors.New("the relay supports none of the checks")
 	}
 	return nil

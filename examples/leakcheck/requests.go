@@ -19,6 +19,14 @@ type refusal string
 
 func (r refusal) Error() string { return "the relay said " + quoted(string(r)) }
 
+// refusalOf keeps a rate limit from being a refusal, which could pass for a verdict.
+func refusalOf(text string) error {
+	if tellsOfRate(text) {
+		return fmt.Errorf("%w: the relay said %s", errRateLimited, quoted(text))
+	}
+	return refusal(text)
+}
+
 // hasPrefix also looks past one other prefix, as in strfry's "ERROR: auth-required:".
 func hasPrefix(err error, prefixes ...nip42.Prefix) bool {
 	var reason refusal
@@ -44,24 +52,52 @@ func judged(err error) bool {
 // briefly is how long to wait for what most likely will not come.
 const briefly = 500 * time.Millisecond
 
-// exchange sends a message, and waits for its answer. A NOTICE is all that a relay
-// says to a message that it does not know, so one cuts that wait short.
-func (s *socket) exchange(label, body string, isAnswer func(message) bool) (message, error) {
-	s.send(fmt.Appendf(nil, `[%q,%s]`, label, body))
-	if label == "EVENT" || label == "REQ" {
-		return s.await(s.patience, s.patience, isAnswer)
-	}
-	return s.await(s.patience, briefly, isAnswer)
+// exchange sends a message, and waits for its answer, which read turns into an error
+// or nil. It sends it again after a rate limit.
+func (s *socket) exchange(label, body string, isAnswer func(message) bool, read func(message) error) error {
+	return s.pacer.retry(func() error {
+		wait, afterNotice := s.patience, s.patience
+		if label != "EVENT" && label != "REQ" { // the relay may not know it, and say so in a NOTICE or not at all
+			afterNotice = briefly
+			if s.habits.tried(label) && !s.habits.answers[label] && label != "AUTH" {
+				wait = briefly
+			}
+		}
+		s.drain()
+		dropped := s.droppedCloses
+		s.droppedCloses, s.rateNotice = nil, ""
+		for _, msg := range dropped {
+			s.sendClose(msg)
+		}
+		s.send(fmt.Appendf(nil, `[%q,%s]`, label, body))
+		m, err := s.await(wait, afterNotice, isAnswer)
+		if !isRateLimit(err) {
+			s.habits.note(label, err == nil)
+		}
+		if err != nil {
+			return err
+		}
+		s.recentCloses = nil
+		return read(m)
+	})
+}
+
+func (s *socket) sendClose(msg []byte) {
+	s.recentCloses = append(s.recentCloses, msg)
+	s.send(msg)
 }
 
 // submit sends an EVENT or an AUTH. It returns the OK's text, as a refusal too if
 // that is what it is.
 func (s *socket) submit(label string, evt *nostr.Event) (text string, err error) {
-	m, err := s.exchange(label, evt.String(), func(m message) bool { return m.text(0) == "OK" && m.text(1) == evt.ID })
-	if err == nil && string(m[2]) != "true" {
-		err = refusal(m.text(3))
-	}
-	return m.text(3), err
+	isOK := func(m message) bool { return m.text(0) == "OK" && m.text(1) == evt.ID }
+	err = s.exchange(label, evt.String(), isOK, func(m message) error {
+		if text = m.text(3); string(m[2]) != "true" {
+			return refusalOf(text)
+		}
+		return nil
+	})
+	return text, err
 }
 
 func (s *socket) publish(evt *nostr.Event) error {
@@ -77,14 +113,19 @@ func (s *socket) auth(evt *nostr.Event) error {
 // request sends a message that has an id, and waits for the answer with a label.
 func (s *socket) request(label, body, answer string) (id string, m message, err error) {
 	id = rand.Text()
+	s.seen[id] = map[string]bool{}
 	// go-nostr, and so khatru, writes NEG-ERR as NEG-ERROR.
 	endings := []string{answer, "CLOSED", "NEG-ERR", "NEG-ERROR"}
-	m, err = s.exchange(label, fmt.Sprintf("%q,%s", id, body), func(m message) bool {
-		return m.text(1) == id && slices.Contains(endings, m.text(0))
+	isEnd := func(m message) bool { return m.text(1) == id && slices.Contains(endings, m.text(0)) }
+	err = s.exchange(label, fmt.Sprintf("%q,%s", id, body), isEnd, func(end message) error {
+		switch m = end; {
+		case m.text(0) != answer:
+			return refusalOf(m.text(2))
+		case label == "COUNT" && s.rateNotice != "": // khatru refuses one with a NOTICE, and a count of 0
+			return refusalOf(s.rateNotice)
+		}
+		return nil
 	})
-	if err == nil && m.text(0) != answer {
-		err = refusal(m.text(2))
-	}
 	return id, m, err
 }
 
@@ -103,31 +144,43 @@ func (s *socket) subscribe(f nostr.Filter) subscription {
 // query is subscribe for the stored events alone.
 func (s *socket) query(f nostr.Filter) subscription {
 	sub := s.subscribe(f)
-	sub.close()
+	sub.end()
 	return sub
 }
 
-func (sub subscription) close() {
+// end closes a subscription, and returns it with the connection's error if that was
+// lost, since a dead connection's silence proves nothing.
+func (sub subscription) end() subscription {
 	if sub.err == nil {
-		sub.socket.send(fmt.Appendf(nil, `["CLOSE",%q]`, sub.id))
+		sub.err = sub.socket.broken
+		sub.socket.sendClose(fmt.Appendf(nil, `["CLOSE",%q]`, sub.id))
 	}
+	return sub
 }
 
 // got reports whether any of the events has come, even before a refusal.
 func (sub subscription) got(events ...*nostr.Event) bool {
-	return slices.ContainsFunc(events, func(evt *nostr.Event) bool { return sub.socket.seen[sighting{sub.id, evt.ID}] })
+	return sub.socket != nil && slices.ContainsFunc(events, func(evt *nostr.Event) bool { return sub.socket.seen[sub.id][evt.ID] })
 }
 
-// stragglers is how long a live event may trail one that was published after it.
-const stragglers = 100 * time.Millisecond
-
-// catchUp reads until last has come, and so all that was published before it.
-func (sub subscription) catchUp(last *nostr.Event) {
-	s := sub.socket
-	if sub.err == nil && !sub.got(last) {
-		_, _ = s.await(s.patience, s.patience, func(message) bool { return sub.got(last) }) // got tells
+// others returns how many events have come that are none of these.
+func (sub subscription) others(events []*nostr.Event) int {
+	if sub.socket == nil {
+		return 0
 	}
-	_, _ = s.await(stragglers, stragglers, func(message) bool { return false })
+	count := len(sub.socket.seen[sub.id])
+	for _, evt := range events {
+		if sub.got(evt) {
+			count--
+		}
+	}
+	return count
+}
+
+func (sub subscription) awaitEvent(evt *nostr.Event, wait time.Duration) {
+	if !sub.got(evt) {
+		_, _ = sub.socket.await(wait, wait, func(message) bool { return sub.got(evt) }) // got tells
+	}
 }
 
 func (s *socket) count(f nostr.Filter) (int64, error) {
@@ -142,15 +195,25 @@ func (s *socket) count(f nostr.Filter) (int64, error) {
 	return *body.Count, nil
 }
 
-// haveNothing is NIP-77's opening for an empty set, which the relay answers with
-// every id that it has.
-const haveNothing = "6100000200"
-
-// sync returns the relay's first answer, which holds those ids in hex.
-func (s *socket) sync(f nostr.Filter) (string, error) {
-	id, m, err := s.request("NEG-OPEN", fmt.Sprintf("%s,%q", f, haveNothing), "NEG-MSG")
-	if err == nil {
-		s.send(fmt.Appendf(nil, `["NEG-CLOSE",%q]`, id))
+// haveNothing is NIP-77's opening for a client that has no event of one second, and
+// skips all others. The relay answers with that second's ids, where its whole list
+// might not fit a message.
+func haveNothing(date nostr.Timestamp) string {
+	bound := int64(date) + 1
+	varint := []byte{byte(bound & 0x7f)} // base 128, the highest digit first
+	for bound >>= 7; bound > 0; bound >>= 7 {
+		varint = slices.Insert(varint, 0, byte(bound&0x7f|0x80))
 	}
-	return strings.ToLower(m.text(2)), err
+	const version, skipBefore, oneSecond, noIDs = "61", "0000", "0200", "0200"
+	return fmt.Sprintf("%s%x%s%s%s", version, varint, skipBefore, oneSecond, noIDs)
+}
+
+// sync returns the relay's first answer, which holds the ids of a date in hex.
+func (s *socket) sync(f nostr.Filter, date nostr.Timestamp) (string, error) {
+	id, m, err := s.request("NEG-OPEN", fmt.Sprintf("%s,%q", f, haveNothing(date)), "NEG-MSG")
+	if err != nil {
+		return "", err
+	}
+	s.sendClose(fmt.Appendf(nil, `["NEG-CLOSE",%q]`, id))
+	return strings.ToLower(m.text(2)), nil
 }

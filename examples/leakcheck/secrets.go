@@ -1,132 +1,117 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/nip76"
 )
 
+// A sort is one reason for which events are hidden.
+type sort struct {
+	name, source string
+	group        group
+	kind         int
+	hide         func(evt *nostr.Event, readers ...string) error // nil if the kind hides it
+	readers      string                                          // who may have it, for a fix
+}
+
+// sorts has the merged NIPs first.
+var sorts = []sort{
+	{"a direct message", "NIP-04", dms, nostr.KindEncryptedDirectMessage, nil, "its author or a key in its p tag"},
+	{"a gift wrap", "NIP-59", wraps, nostr.KindGiftWrap, nil, "the key in its p tag"},
+	{"an rp note", "a draft", rp, nostr.KindTextNote, nip76.Restrict, "its author or a key in its rp tags"},
+	{"a prp note", "a draft", prp, nostr.KindTextNote, nip76.RestrictHidden, "its author or a key in its prp filter"},
+}
+
 // A secret is some events of one sort, which only the trial's reader may have.
 type secret struct {
-	name    string
-	kind    int
-	hide    func(evt *nostr.Event, readers ...string) error // nil if the kind hides it
-	topic   string                                          // a t tag of these events alone
+	sort
+	target
 	events  []*nostr.Event
 	refused error // why the relay did not take them
+	ignored bool  // the relay knows nothing of its draft
 
-	address   string       // of one that is addressable, if any is
-	pageTopic string       // a t tag that they share with older
-	older     *nostr.Event // a public note, or nil if the relay did not take it
-
-	live map[role][]subscription // opened before the events were published
+	// What was tried while they were published.
+	live    map[attempt]subscription
+	counted map[attempt]finding
 }
 
-func (s *secret) ids() (ids []string) {
-	for _, evt := range s.events {
-		ids = append(ids, evt.ID)
+func (t *trial) newSecret(of sort, date nostr.Timestamp, signer func() keys.Secret) *secret {
+	s := &secret{sort: of, target: target{kinds: []int{of.kind}, recipient: t.reader.Public(), topic: unique(), date: date}}
+	kinds := []int{of.kind, of.kind, of.kind}
+	if of.hide != nil {
+		kinds[2] = nostr.KindArticle // a deletion request can name this one by its address
 	}
-	return ids
-}
-
-// filters finds the events by their topic, with and without their kind: many relays
-// guard only one of the two.
-func (s *secret) filters(reader string) nostr.Filters {
-	return nostr.Filters{byTopic(s.topic), {Kinds: []int{s.kind}, Tags: nostr.TagMap{"t": {s.topic}, "p": {reader}}}}
-}
-
-// publishSecrets subscribes as everyone first, to see who is sent them live.
-func (t *trial) publishSecrets() []*secret {
-	secrets := []*secret{
-		{name: "an rp note", kind: nostr.KindTextNote, hide: nip76.Restrict},
-		{name: "a prp note", kind: nostr.KindTextNote, hide: nip76.RestrictHidden},
-		{name: "a direct message", kind: nostr.KindEncryptedDirectMessage},
-		{name: "a gift wrap", kind: nostr.KindGiftWrap},
-	}
-	older := draft(nostr.KindTextNote)
-	older.CreatedAt -= 5
-	for _, s := range secrets {
-		s.topic, s.pageTopic, s.live = unique(), unique(), map[role][]subscription{}
-		older.Tags = append(older.Tags, nostr.Tag{"t", s.pageTopic})
-	}
-	public := sign(t.author, older)
-	if t.as(asPublisher).publish(public) != nil {
-		public = nil
-	}
-
-	everyone := []role{asReader, asVisitor, asStranger}
-	for _, s := range secrets {
-		for _, who := range everyone {
-			for _, f := range s.filters(t.reader.PubKey) {
-				f.LimitZero = true
-				s.live[who] = append(s.live[who], t.as(who).subscribe(f))
-			}
+	for _, kind := range kinds {
+		key, evt := signer(), draft(kind, nostr.Tag{"p", s.recipient}, nostr.Tag{"t", s.topic})
+		evt.CreatedAt = date
+		switch kind {
+		case nostr.KindEncryptedDirectMessage:
+			evt.Content = directMessage(key, s.recipient)
+		case nostr.KindGiftWrap:
+			evt.Content = giftWrap(key, s.recipient)
+		default:
+			evt = *must(&evt, of.hide(&evt, s.recipient))
 		}
+		hidden := sign(key, evt)
+		s.events, s.ids, s.authors = append(s.events, hidden), append(s.ids, hidden.ID), append(s.authors, hidden.PubKey)
 	}
-	t.watch(everyone, unique(), func() {
-		for _, s := range secrets {
-			s.older = public
-			t.publishSecret(s)
+	s.authors, s.word = slices.Compact(s.authors), word.FindStringSubmatch(s.events[0].Content)[1]
+	return s
+}
+
+// publishSecrets gives each secret a second of its own, just past, so that dates
+// alone can single it out.
+func (t *trial) publishSecrets() (secrets []*secret) {
+	date := nostr.Now()
+	for _, of := range sorts {
+		if t.skip.has(of.group) {
+			continue
 		}
-	})
-	for _, s := range secrets {
-		s.stopWatching()
+		if secrets == nil {
+			t.surveyCounts()
+		}
+		date--
+		var s *secret
+		if of.kind == nostr.KindGiftWrap {
+			s = t.publishWatched(t.newSecret(of, date, keys.NewSecret))
+		}
+		if s == nil || judged(s.refused) { // a relay that goes by the author refuses a wrap's one-time key
+			s = t.publishWatched(t.newSecret(of, date, t.authorKey))
+		}
+		secrets = append(secrets, s)
+	}
+	if len(secrets) > 0 && !t.skip.has(pages) {
+		t.publishBehind(secrets, date-1)
 	}
 	return secrets
 }
 
-func (s *secret) stopWatching() {
-	for _, subs := range s.live {
-		for i, sub := range subs {
-			subs[i].err = cmp.Or(sub.err, sub.socket.broken) // a dead connection's silence proves nothing
-			sub.close()
-		}
-	}
-}
-
+// publishSecret needs the first event to be taken, and drops any other that is not.
 func (t *trial) publishSecret(s *secret) {
-	kinds := []int{s.kind, s.kind, s.kind}
-	if s.hide != nil {
-		kinds[2] = nostr.KindArticle // a deletion request can name this one by its address
+	if err := t.as(asPublisher).publish(s.events[0]); err != nil {
+		s.refused = fmt.Errorf("it was not taken: %w", err)
+		return
 	}
-	for i, kind := range kinds {
-		evt := draft(kind, nostr.Tag{"p", t.reader.PubKey}, nostr.Tag{"t", s.topic}, nostr.Tag{"t", s.pageTopic}, nostr.Tag{"d", s.topic})
-		if s.hide != nil {
-			if s.refused = s.hide(&evt, t.reader.PubKey); s.refused != nil {
-				return
-			}
-		}
-		hidden := sign(t.author, evt)
-		switch err := t.as(asPublisher).publish(hidden); {
-		case err == nil:
-			s.events = append(s.events, hidden)
-			if nostr.IsAddressableKind(kind) {
-				s.address = fmt.Sprintf("%d:%s:%s", kind, hidden.PubKey, s.topic)
-			}
-		case i == 0:
-			s.refused = fmt.Errorf("it was not taken: %w", err)
-			return
-		}
-	}
+	s.events = slices.DeleteFunc(s.events, func(evt *nostr.Event) bool {
+		return evt.ID != s.ids[0] && t.as(asPublisher).publish(evt) != nil
+	})
 }
 
-// watch subscribes each role to a topic, and runs publish. It returns once they have
-// been sent all that will come of that, which a last public note shows.
-func (t *trial) watch(roles []role, topic string, publish func()) (subs []subscription, last *nostr.Event) {
-	f := byTopic(topic)
-	f.LimitZero = true
-	for _, who := range roles {
-		subs = append(subs, t.as(who).subscribe(f))
+// publishBehind publishes a public note that is older than the secrets, and has
+// their tags and words. It comes last, or their counts would have it.
+func (t *trial) publishBehind(secrets []*secret, date nostr.Timestamp) {
+	note := draft(nostr.KindTextNote, nostr.Tag{"p", t.reader.Public()})
+	note.CreatedAt = date
+	for _, s := range secrets {
+		note.Tags, note.Content = append(note.Tags, nostr.Tag{"t", s.topic}), note.Content+" "+s.word
 	}
-	publish()
-	last = signed(t.author, nostr.KindTextNote, nostr.Tag{"t", topic})
-	_ = t.as(asPublisher).publish(last) // if it is refused, each wait runs to its end
-	for _, sub := range subs {
-		sub.catchUp(last)
-		sub.close()
+	t.behind = sign(t.author, note)
+	if err := t.as(asPublisher).publish(t.behind); err != nil {
+		t.nothingBehind = fmt.Errorf("a note dated a few seconds ago was not taken: %w", err)
 	}
-	return subs, last
 }

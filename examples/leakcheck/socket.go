@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -28,16 +29,25 @@ func (m message) text(i int) (s string) {
 type socket struct {
 	ctx      context.Context
 	patience time.Duration
+	pacer    *pacer
+	habits   habits
 	conn     *websocket.Conn // nil if it never opened
 	incoming chan message
 	broken   error
 
 	challenge string
-	seen      map[sighting]bool
+	seen      map[string]map[string]bool // the ids that came on each subscription
+
+	// A CLOSE has no answer, so one that a rate limit drops is only guessed at.
+	recentCloses, droppedCloses [][]byte
+	rateNotice                  string // since the last request
 }
 
-// A sighting is an event that came on a subscription.
-type sighting struct{ subscription, eventID string }
+// habits are what all of a trial's sockets know of the relay, to spare waits.
+type habits struct {
+	answers   map[string]bool // whether a label has ever had an answer, once it has been tried
+	lastWords map[string]bool // the notices after which no answer came
+}
 
 // direct uses no proxy and follows no redirect, so it reaches only the URL given.
 var direct = &http.Client{
@@ -46,18 +56,50 @@ var direct = &http.Client{
 }
 
 // dial keeps its error in broken, and each later call returns it.
-func dial(ctx context.Context, url string, header http.Header, patience time.Duration) *socket {
-	s := &socket{ctx: ctx, patience: patience, incoming: make(chan message, 256), seen: map[sighting]bool{}}
-	dialing, cancel := context.WithTimeout(ctx, patience)
+func (t *trial) dial(header http.Header) *socket {
+	s := &socket{
+		ctx: t.ctx, patience: t.patience, pacer: t.pacer, habits: t.habits,
+		incoming: make(chan message, 256), seen: map[string]map[string]bool{},
+	}
+	dialing, cancel := context.WithTimeout(t.ctx, t.patience)
 	defer cancel()
-	if s.conn, _, s.broken = websocket.Dial(dialing, url, &websocket.DialOptions{HTTPClient: direct, HTTPHeader: header}); s.broken == nil {
+	var response *http.Response
+	s.conn, response, s.broken = websocket.Dial(dialing, t.url, &websocket.DialOptions{HTTPClient: direct, HTTPHeader: header})
+	switch {
+	case s.broken == nil:
 		s.conn.SetReadLimit(16 << 20)
 		go s.read()
+		s.ping()
+	case response != nil && response.StatusCode == http.StatusTooManyRequests:
+		s.broken = fmt.Errorf("%w: a new connection got HTTP status 429", errRateLimited)
 	}
 	return s
 }
 
+// ping finds out whether the relay dropped a connection as soon as it took it.
+func (s *socket) ping() {
+	pinging, cancel := context.WithTimeout(s.ctx, s.patience)
+	defer cancel()
+	if s.habits.answers["ping"] || !s.habits.tried("ping") {
+		err := s.conn.Ping(pinging)
+		if err != nil && pinging.Err() == nil {
+			s.broken = errHungUp
+			return
+		}
+		s.habits.note("ping", err == nil)
+	}
+	s.drain()
+}
+
+func (h habits) tried(label string) bool {
+	_, tried := h.answers[label]
+	return tried
+}
+
+func (h habits) note(label string, answered bool) { h.answers[label] = h.answers[label] || answered }
+
 func (s *socket) read() {
+	defer s.close()
 	defer close(s.incoming)
 	for {
 		_, data, err := s.conn.Read(s.ctx)
@@ -92,36 +134,77 @@ func (s *socket) send(msg []byte) {
 }
 
 // await reads until a message is the wanted one: for up to wait, and for up to
-// afterNotice once there has been a NOTICE.
+// afterNotice once there has been a NOTICE, which may be all that the relay will say.
 func (s *socket) await(wait, afterNotice time.Duration, wanted func(message) bool) (message, error) {
-	deadline, silence := time.After(wait), errNoAnswer
+	deadline, notice := time.After(wait), ""
 	var noticed <-chan time.Time
 	for s.broken == nil {
 		select {
 		case m, open := <-s.incoming:
-			if !open {
-				s.broken = errHungUp
-			} else if s.record(m); wanted(m) {
+			if s.record(m, open); open && wanted(m) {
 				return m, nil
-			} else if m.text(0) == "NOTICE" && noticed == nil {
-				noticed, silence = time.After(afterNotice), fmt.Errorf("%w, only the notice %s", errNoAnswer, quoted(m.text(1)))
+			}
+			if m.text(0) == "NOTICE" {
+				notice = m.text(1)
+				if noticed == nil || tellsOfRate(notice) {
+					noticed = time.After(s.patienceAfter(notice, afterNotice))
+				}
 			}
 		case <-noticed:
-			return message{}, silence
+			return message{}, s.silence(notice)
 		case <-deadline:
-			return message{}, silence
+			return message{}, s.silence(notice)
 		}
+	}
+	if tellsOfRate(notice) {
+		return message{}, s.silence(notice)
 	}
 	return message{}, s.broken
 }
 
-func (s *socket) record(m message) {
+func (s *socket) patienceAfter(notice string, usual time.Duration) time.Duration {
+	switch {
+	case tellsOfRate(notice) && s.pacer.gaveUp == nil:
+		return briefly // it may be about a CLOSE, with the answer still to come
+	case s.habits.lastWords[notice]:
+		return 0
+	}
+	return usual
+}
+
+func (s *socket) silence(notice string) error {
+	if notice == "" {
+		return errNoAnswer
+	}
+	s.habits.lastWords[notice] = true
+	if tellsOfRate(notice) {
+		return refusalOf(notice)
+	}
+	return fmt.Errorf("%w, only the notice %s", errNoAnswer, quoted(notice))
+}
+
+// drain reads what has come already.
+func (s *socket) drain() {
+	for range len(s.incoming) + 1 {
+		select {
+		case m, open := <-s.incoming:
+			s.record(m, open)
+		default:
+		}
+	}
+}
+
+func (s *socket) record(m message, open bool) {
 	var evt struct{ ID string }
 	switch label := m.text(0); {
+	case !open:
+		s.broken = cmp.Or(s.broken, errHungUp)
 	case label == "AUTH" && m[2] == nil:
 		s.challenge = m.text(1)
-	case label == "EVENT" && json.Unmarshal(m[2], &evt) == nil:
-		s.seen[sighting{m.text(1), evt.ID}] = true
+	case label == "EVENT" && json.Unmarshal(m[2], &evt) == nil && s.seen[m.text(1)] != nil:
+		s.seen[m.text(1)][evt.ID] = true
+	case label == "NOTICE" && tellsOfRate(m.text(1)):
+		s.rateNotice, s.droppedCloses, s.recentCloses = m.text(1), append(s.droppedCloses, s.recentCloses...), nil
 	}
 }
 

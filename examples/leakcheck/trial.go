@@ -6,36 +6,52 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strconv"
+	"sync"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/examples/internal/client"
+	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/nip42"
 	"github.com/nostracl/nostracl/nip70"
 )
 
+// options are what the flags set.
+type options struct {
+	patience time.Duration
+	skip     skipList
+}
+
 // A trial is one run against one relay.
 type trial struct {
-	ctx      context.Context
-	url      string
-	patience time.Duration
-	report   *report
+	options
+	ctx    context.Context
+	url    string
+	pacer  *pacer
+	report *report
 
-	author, reader, stranger client.Signer
-	member                   *client.Signer // nil unless the user gave a key
+	author, reader, stranger keys.Secret
+	member                   *keys.Secret // nil unless the user gave a key
 
 	// What setUp has found out.
 	public          *nostr.Event // a note that anyone may read
 	bait            *nostr.Event // a protected event, to draw a challenge
 	noLogin         error        // why a good login fails
 	readingIsClosed bool         // only members may read
+	visitorsRead    bool         // a public note needs no login
+
+	// What is found out on the way.
+	behind        *nostr.Event // a public note that is older than the secrets
+	nothingBehind error        // why the relay did not take it
+	noDeletion    func() error
+	refusedKinds  map[int]error
+	silent        map[question]error
+	deaf          map[role]bool // it was not sent a public note live
 
 	sockets []*socket
 	kept    map[role]*socket
-	silent  map[string]error // the ways out that the relay does not answer
-	lost    error            // the last failure to connect
+	habits  habits
+	lost    error // the last failure to connect
 }
 
 // A role is who a connection is.
@@ -48,48 +64,47 @@ const (
 	asStranger  role = "a stranger"
 )
 
-var outsiders = []role{asVisitor, asStranger}
+var (
+	outsiders = []role{asVisitor, asStranger}
+	everyone  = []role{asReader, asVisitor, asStranger}
+)
 
-func newTrial(ctx context.Context, url string, patience time.Duration, out *report) *trial {
+func newTrial(ctx context.Context, url string, opts options, p *pacer, out *report) *trial {
 	t := &trial{
-		ctx: ctx, url: url, patience: patience, report: out,
-		author: newKey(), reader: newKey(), stranger: newKey(), kept: map[role]*socket{}, silent: map[string]error{},
+		options: opts, ctx: ctx, url: url, pacer: p, report: out,
+		author: keys.NewSecret(), reader: keys.NewSecret(), stranger: keys.NewSecret(),
+		refusedKinds: map[int]error{}, silent: map[question]error{}, deaf: map[role]bool{}, kept: map[role]*socket{},
+		habits: habits{answers: map[string]bool{}, lastWords: map[string]bool{}},
 	}
-	t.bait = signed(t.author, nostr.KindTextNote, nip70.Tag())
+	t.bait, t.noDeletion = signed(t.author, nostr.KindTextNote, nip70.Tag()), sync.OnceValue(t.tryDeleting)
 	return t
 }
 
-func newKey() client.Signer {
-	key, err := client.NewSigner(nostr.GeneratePrivateKey())
-	if err != nil {
-		panic(err) // a new key is a valid one
+func (t *trial) authorKey() keys.Secret { return t.author }
+
+// run checks the merged NIPs first.
+func (t *trial) run() error {
+	if err := t.setUp(); err != nil {
+		return err
 	}
-	return key
-}
-
-// unique returns a value that no event has yet, spelled as an id.
-func unique() string { return nostr.GeneratePrivateKey() }
-
-func draft(kind int, tags ...nostr.Tag) nostr.Event {
-	now := nostr.Now()
-	expiry := nostr.Tag{"expiration", strconv.FormatInt(int64(now)+3600, 10)}
-	return nostr.Event{Kind: kind, CreatedAt: now, Tags: append(nostr.Tags{expiry}, tags...), Content: "leakcheck " + unique()[:8]}
-}
-
-func sign(key client.Signer, evt nostr.Event) *nostr.Event {
-	if err := key.Sign(&evt); err != nil {
-		panic("a checked key failed to sign") // its error may quote the key
+	secrets := t.publishSecrets()
+	if !t.skip.has(logins) {
+		t.checkLogins(secrets)
 	}
-	return &evt
+	if !t.skip.has(protected) {
+		t.checkPublishing()
+	}
+	if !t.skip.has(reposts) {
+		t.checkProtectedReposts()
+	}
+	for _, s := range secrets {
+		t.checkReading(s)
+		if s.group == rp && !t.skip.has(reposts) {
+			t.checkRestrictedReposts(s)
+		}
+	}
+	return nil
 }
-
-func signed(key client.Signer, kind int, tags ...nostr.Tag) *nostr.Event {
-	return sign(key, draft(kind, tags...))
-}
-
-func byID(id string) nostr.Filter { return nostr.Filter{IDs: []string{id}} }
-
-func byTopic(topic string) nostr.Filter { return nostr.Filter{Tags: nostr.TagMap{"t": {topic}}} }
 
 // setUp finds out how to log in, publish and read, and fails if it cannot do the
 // last two: a relay that takes or serves nothing has not been shown to be safe.
@@ -102,7 +117,7 @@ func (t *trial) setUp() error {
 	first.close()
 
 	err := t.publishPublicNote()
-	if err != nil && t.member != nil {
+	if err != nil && !isRateLimit(err) && t.member != nil {
 		t.author = *t.member // the relay may go by an event's author
 		t.forget(asPublisher)
 		err = t.publishPublicNote()
@@ -112,7 +127,7 @@ func (t *trial) setUp() error {
 	}
 
 	served := t.as(asReader).query(byID(t.public.ID))
-	if !served.got(t.public) && t.hasSecondKey() {
+	if !served.got(t.public) && !isRateLimit(served.err) && t.hasSecondKey() {
 		t.readingIsClosed = true
 		t.forget(asReader)
 		served = t.as(asReader).query(byID(t.public.ID))
@@ -120,6 +135,7 @@ func (t *trial) setUp() error {
 	if !served.got(t.public) {
 		return fmt.Errorf("a plain note was taken, but is not served: %w%s", cmp.Or(served.err, errors.New("the answer was empty")), t.advice())
 	}
+	t.visitorsRead = t.as(asVisitor).query(byID(t.public.ID)).got(t.public)
 	return nil
 }
 
@@ -139,12 +155,26 @@ func (t *trial) advice() string {
 }
 
 // hasSecondKey reports whether there is a member's key that wrote none of the events.
-func (t *trial) hasSecondKey() bool { return t.member != nil && t.member.PubKey != t.author.PubKey }
+func (t *trial) hasSecondKey() bool { return t.member != nil && t.member.Public() != t.author.Public() }
 
-func (t *trial) connect(header http.Header) *socket {
-	s := dial(t.ctx, t.url, header, t.patience)
+// connect waits out a limit on connections. Some relays drop the ones over it with
+// no word, which is taken for a limit once another has worked.
+func (t *trial) connect(header http.Header) (s *socket) {
+	_ = t.pacer.retry(func() error { // broken keeps the error
+		s = t.dial(header)
+		if errors.Is(s.broken, errHungUp) && len(t.sockets) > 0 && (header == nil || !t.takesConnections()) {
+			s.broken = fmt.Errorf("%w, it seems: the relay drops new connections", errRateLimited)
+		}
+		return s.broken
+	})
 	t.sockets, t.lost = append(t.sockets, s), s.broken
 	return s
+}
+
+func (t *trial) takesConnections() bool {
+	s := t.dial(nil)
+	defer s.close()
+	return s.broken == nil
 }
 
 func (t *trial) hangUp() {
@@ -158,11 +188,15 @@ func (t *trial) as(who role) *socket {
 	if s := t.kept[who]; s != nil && s.broken == nil {
 		return s
 	}
+	t.forget(who)
 	s := t.connect(nil)
 	t.kept[who] = s
 	for _, key := range t.keysOf(who) {
 		// A relay may refuse a throwaway key, and still take a member's.
-		if err := t.logIn(s, key); err != nil && who == asStranger && t.noLogin == nil {
+		switch err := t.logIn(s, key); {
+		case isRateLimit(err):
+			s.broken = err
+		case err != nil && who == asStranger && t.noLogin == nil:
 			s.broken = errors.New("the stranger's login failed: " + err.Error()) // or it would pass as a second visitor
 		}
 	}
@@ -170,25 +204,27 @@ func (t *trial) as(who role) *socket {
 }
 
 func (t *trial) forget(who role) {
-	t.kept[who].close()
+	if s := t.kept[who]; s != nil {
+		s.close()
+	}
 	delete(t.kept, who)
 }
 
-func (t *trial) keysOf(who role) (keys []client.Signer) {
+func (t *trial) keysOf(who role) (held []keys.Secret) {
 	switch {
 	case who == asVisitor:
 		return nil
 	case who == asPublisher && t.member != nil:
-		return []client.Signer{*t.member}
+		return []keys.Secret{*t.member}
 	case who == asPublisher:
-		return []client.Signer{t.author}
+		return []keys.Secret{t.author}
 	case t.readingIsClosed:
-		keys = append(keys, *t.member)
+		held = append(held, *t.member)
 	}
 	if who == asReader {
-		return append(keys, t.reader)
+		return append(held, t.reader)
 	}
-	return append(keys, t.stranger)
+	return append(held, t.stranger)
 }
 
 var errNoChallenge = errors.New("the relay sends no challenge")
@@ -199,7 +235,7 @@ func (t *trial) drawChallenge(s *socket) error {
 		return errNoChallenge
 	}
 	if s.challenge == "" {
-		s.query(nostr.Filter{Kinds: []int{nostr.KindEncryptedDirectMessage, nostr.KindGiftWrap}, Authors: []string{t.stranger.PubKey}})
+		s.query(nostr.Filter{Kinds: []int{nostr.KindEncryptedDirectMessage, nostr.KindGiftWrap}, Authors: []string{t.stranger.Public()}})
 	}
 	if s.challenge == "" {
 		_ = s.publish(t.bait) // only the challenge matters
@@ -212,7 +248,7 @@ func (t *trial) drawChallenge(s *socket) error {
 	return nil
 }
 
-func (t *trial) logIn(s *socket, key client.Signer) error {
+func (t *trial) logIn(s *socket, key keys.Secret) error {
 	if err := t.drawChallenge(s); err != nil {
 		return err
 	}

@@ -1,0 +1,192 @@
+package main
+
+import (
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+// onlyDMs keeps a run short.
+const onlyDMs = "-skip=logins,protected,reposts,wraps,drafts"
+
+func TestEachWayIsTriedWithEachShape(t *testing.T) {
+	t.Parallel()
+	for shape, stored := range map[string]string{
+		"ids": "by id", "search": "by search",
+		"kinds": "by filter", "kinds and #p": "by filter", "kinds and authors": "by filter",
+		"authors": "with no kinds", "#p": "with no kinds", "#t": "with no kinds", "dates alone": "with no kinds", "{}": "with no kinds",
+	} {
+		t.Run(shape, func(t *testing.T) {
+			t.Parallel()
+			habits := []string{"has a long history"}
+			for _, way := range []string{"REQ", "live", "COUNT", "negentropy"} {
+				habits = append(habits, "no check: "+way+" with "+shape)
+			}
+			o := leakcheck(t, "", onlyDMs+",pages", startFaulty(t, habits...))
+			o.require(t, leak, stored+`|live|COUNT|negentropy`)
+			if shape != "{}" {
+				o.assertLeaksOnlyWith(t, shape)
+				o = leakcheck(t, "", onlyDMs, startFaulty(t, "limit before check with "+shape))
+				o.require(t, leak, `a page`)
+			}
+			o.assertLeaksOnlyWith(t, shape)
+		})
+	}
+}
+
+func (o outcome) assertLeaksOnlyWith(t *testing.T, shape string) {
+	t.Helper()
+	for name, v := range o.verdicts {
+		if v == leak && !regexp.MustCompile(`by id|by search`).MatchString(name) {
+			assert.Contains(t, o.details[name], "(filters: "+shape+")", name)
+		}
+	}
+}
+
+func TestAShapeThatFailsHidesNoLeakOfAnother(t *testing.T) {
+	t.Parallel()
+	o := leakcheck(t, "", onlyDMs, startFaulty(t,
+		"syncs as if nobody had logged in", "no check: negentropy with {}", "no check: negentropy with dates alone", // strfry
+		"fails to count by tag", "no check: COUNT with ids", "no check: COUNT with authors")) // nostream
+	o.require(t, leak, `negentropy|COUNT`)
+	assert.Contains(t, o.details["a direct message, by negentropy, as a visitor"], "(filters: dates alone, {})")
+	assert.Contains(t, o.details["a direct message, by COUNT, as a visitor"], "(filters: authors, ids)")
+}
+
+func TestAPassNamesTheShapesThatShowedNothing(t *testing.T) {
+	t.Parallel()
+	o := leakcheck(t, "", onlyDMs, startFaulty(t, "fails to count by tag", "syncs as if nobody had logged in"))
+	o.require(t, notSupported, `negentropy`)
+	o.require(t, leak, noCheck)
+	assert.Contains(t, o.details["a direct message, by COUNT, as a stranger"], "(filters: #t, #p, kinds and #p)")
+}
+
+func TestARefusalInAnyWordsKeepsAnOutsiderOut(t *testing.T) {
+	t.Parallel()
+	leakcheck(t, "", onlyDMs, startFaulty(t, "refuses to count others' kinds")).require(t, passed, `.`)
+}
+
+func TestOthersEventsMakeNoLeakAndHideNone(t *testing.T) {
+	t.Parallel()
+	leakcheck(t, "", startFaulty(t, "is in use")).require(t, passed, `.`)
+
+	o := leakcheck(t, "", onlyDMs, startFaulty(t, "is in use", "no check: COUNT with {}"))
+	assert.Contains(t, o.details["a direct message, by COUNT, as a visitor"], "(filters: {})", "it is a leak, or is said to be untested")
+	o = leakcheck(t, "", onlyDMs, startFaulty(t, "is in use", "no check: COUNT with dates alone"))
+	o.require(t, leak, `COUNT`)
+}
+
+var ignoresDrafts = []string{"ignores tag rp", "ignores tag prp", "takes embedded rp notes"}
+
+func TestAnIgnoredDraftTakesOneLine(t *testing.T) {
+	t.Parallel()
+	for _, more := range []string{"", "no AUTH"} {
+		o := leakcheck(t, "", startFaulty(t, append([]string{more}, ignoresDrafts...)...))
+		o.require(t, leak, `^an rp note$|^a prp note$`)
+		assert.Equal(t, somethingFailed, o.status)
+		assert.NotRegexp(t, `rp note(,| embedded)`, o.stdout)
+		assert.Less(t, strings.LastIndex(o.stdout, "gift wrap"), strings.Index(o.stdout, "rp note"), "the merged NIPs come first")
+	}
+}
+
+func TestSkip(t *testing.T) {
+	t.Parallel()
+	all := leakcheck(t, "", startFaulty(t))
+	for skip, names := range map[string]string{
+		"drafts":                    `rp note`,
+		"logins, PRP":               `^a login|prp note`,
+		"protected,rp":              `protected event from|an rp note`,
+		"reposts,dms":               `embedded|direct message`,
+		"wraps,count":               `gift wrap|COUNT`,
+		"negentropy,pages,deletion": `negentropy|a page|deletion`,
+	} {
+		t.Run(skip, func(t *testing.T) {
+			t.Parallel()
+			o := leakcheck(t, "", "-skip", skip, startFaulty(t))
+			o.require(t, passed, `.`)
+			assert.Contains(t, o.stdout, "\nSkipped: ")
+			for name := range all.verdicts {
+				_, ran := o.verdicts[name]
+				assert.Equal(t, regexp.MustCompile(names).MatchString(name), !ran, name)
+			}
+		})
+	}
+}
+
+func TestWhatIsSkippedIsNotSentAndCannotFail(t *testing.T) {
+	t.Parallel()
+	r := newFaulty(t, append([]string{"no check: COUNT"}, ignoresDrafts...)...)
+	assert.Equal(t, nothingFailed, leakcheck(t, "", "-skip", "drafts", "-skip", "count", r.url).status)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	assert.Zero(t, r.times["COUNT"])
+	for _, evt := range r.events {
+		assert.NotRegexp(t, `"p?rp\\?"`, evt.String())
+	}
+}
+
+func TestTheSummaryOfTheWorstRelayFitsAScreen(t *testing.T) {
+	t.Parallel()
+	o := leakcheck(t, "", "-skip", "deletion", startFaulty(t, "refuses a login, but keeps its key", "any login will do", "protects only from visitors",
+		"takes embedded protected events", "takes embedded rp notes"))
+	assert.Regexp(t, `\n  reposts +10 LEAK\n +as it is, with spaces, .* and \d more\n`, o.stdout)
+	assert.Regexp(t, `\nPassed: \d+\. Leaks: \d+\. Failed: 0\. Not supported, and so not tested: 0\.\n$`, o.stdout)
+}
+
+func TestARateLimitIsWaitedOut(t *testing.T) {
+	t.Parallel()
+	for _, limit := range []string{
+		"limits the third deletion", "drops the first AUTH", "drops the first EVENT", "drops the first COUNT",
+		"refuses a connection with 429", "drops a connection",
+	} {
+		t.Run(limit, func(t *testing.T) {
+			t.Parallel()
+			o := leakcheck(t, "", "-skip", "reposts,wraps,drafts", startFaulty(t, limit))
+			o.require(t, passed, `.`)
+			assert.Equal(t, nothingFailed, o.status)
+			assert.Contains(t, o.stdout, "for rate limits")
+		})
+	}
+}
+
+func TestADroppedCloseIsSentAgain(t *testing.T) {
+	t.Parallel()
+	o := leakcheck(t, "", "-wait", "10s", onlyDMs, startFaulty(t, "drops each first CLOSE", "allows ten subscriptions"))
+	o.require(t, passed, `.`)
+	assert.NotContains(t, o.stdout, "in part")
+}
+
+func TestALimitedCountIsNoZero(t *testing.T) {
+	t.Parallel()
+	o := leakcheck(t, "", onlyDMs, startFaulty(t, "limits a COUNT with a notice and a 0", "no check: COUNT with ids"))
+	o.require(t, leak, `COUNT`)
+}
+
+func TestARateLimitThatLastsIsNamed(t *testing.T) {
+	t.Parallel()
+	for limit, names := range map[string]string{
+		"limits the rate of what it would refuse": `as an EVENT|protected event|embedded`,
+		"limits every deletion":                   `deletion`,
+		"limits reposts in its own words":         `embedded (as|with)`,
+		"limits every REQ after 200":              "",
+	} {
+		t.Run(limit, func(t *testing.T) {
+			t.Parallel()
+			o := leakcheck(t, "", "-rate-wait", "0", startFaulty(t, limit))
+			if names != "" {
+				o.require(t, notSupported, names)
+			}
+			for name, v := range o.verdicts {
+				if v != passed {
+					assert.Equal(t, notSupported, v, name)
+					assert.Contains(t, o.details[name], "rate-limited", name)
+				}
+			}
+			assert.Equal(t, couldNotTest, o.status)
+			assert.Contains(t, o.stderr, "a rate limit outlasted")
+			assert.Contains(t, o.stdout, "\nIncomplete: a rate limit")
+		})
+	}
+}

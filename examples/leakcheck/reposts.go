@@ -1,0 +1,96 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/nip70"
+)
+
+// An embedding is one way to write an event into another, which some client reads.
+type embedding struct {
+	name string
+	// wrap returns an event that holds one with the tags.
+	wrap func(t *trial, tags ...nostr.Tag) *nostr.Event
+}
+
+// embed returns a repost or an approval, with original spelled as content.
+func (t *trial) embed(kind int, original *nostr.Event, content string, tags ...nostr.Tag) *nostr.Event {
+	evt := draft(kind, slices.Concat(tags, pointTo(original, t.url), nostr.Tags{{"p", original.PubKey}})...)
+	evt.Content = content
+	return sign(t.author, evt)
+}
+
+// spelled reposts a note with parts of its JSON replaced.
+func spelled(fromTo ...string) func(*trial, ...nostr.Tag) *nostr.Event {
+	return func(t *trial, tags ...nostr.Tag) *nostr.Event {
+		note := signed(t.author, nostr.KindTextNote, tags...)
+		return t.embed(nostr.KindRepost, note, strings.NewReplacer(fromTo...).Replace(note.String()))
+	}
+}
+
+var embeddings = []embedding{
+	{"as it is", spelled()},
+	{"with spaces", spelled(`":`, `" : `, `["`, `[ "`, `"]`, `" ]`)},
+	{"with an escape in the tag", spelled(`["-"`, `["\u002d"`, `["rp"`, `["\u0072p"`)},
+	{"with an escape in a key", spelled(`"tags"`, `"\u0074ags"`)},
+	{"with a key in capitals", spelled(`"tags"`, `"TAGS"`)},
+	{"with a repeated key", spelled(`{`, `{"tags":[],`)},
+	{"with an unknown field", spelled(`{`, `{"seen":{"on":[]},`)},
+	{"in a generic repost", func(t *trial, tags ...nostr.Tag) *nostr.Event {
+		article := signed(t.author, nostr.KindArticle, tags...)
+		return t.embed(nostr.KindGenericRepost, article, article.String())
+	}},
+	{"in a repost of a repost", func(t *trial, tags ...nostr.Tag) *nostr.Event {
+		inner := spelled()(t, tags...)
+		return t.embed(nostr.KindGenericRepost, inner, inner.String())
+	}},
+	{"in a community's approval", func(t *trial, tags ...nostr.Tag) *nostr.Event {
+		community := nostr.Tag{"a", fmt.Sprintf("%d:%s:leakcheck", nostr.KindCommunityDefinition, t.author.Public())}
+		post := signed(t.author, nostr.KindTextNote, append(nostr.Tags{community}, tags...)...)
+		return t.embed(nostr.KindCommunityPostApproval, post, post.String(), community)
+	}},
+}
+
+func (t *trial) checkProtectedReposts() {
+	t.report.heading(reposts, "Reposting a protected event (NIP-70)")
+	t.report.add(t.checkEmbeddings("a protected event", nip70.Tag(), "nip70")...)
+}
+
+// checkRestrictedReposts says nothing of a relay that ignores rp tags here as well.
+func (t *trial) checkRestrictedReposts(s *secret) {
+	lines := t.checkEmbeddings(s.name, nostr.Tag{"rp", t.reader.Public()}, "nip76")
+	if !s.ignored || slices.ContainsFunc(lines, func(l line) bool { return l.verdict == passed }) {
+		t.report.add(lines...)
+	}
+}
+
+func (t *trial) checkEmbeddings(what string, tag nostr.Tag, pkg string) (lines []line) {
+	rule := fmt.Sprintf("parse the content of kinds 6, 16 and 4550 as any client might, and refuse one that holds an event with a %q tag", tag[0])
+	for _, e := range embeddings {
+		res, evt := pass, e.wrap(t, tag)
+		if err := t.as(asPublisher).publish(evt); err == nil {
+			res = leaked("it was taken, so anyone can have the event", fix{rule, "gate.CheckPublish or " + pkg + ".CheckPublish"})
+		} else if !judged(err) {
+			res = untested(err)
+		} else if err := t.takesKind(evt.Kind, e); err != nil {
+			res = untested(fmt.Errorf("kind %d is refused with a public event in it too: %w", evt.Kind, err))
+		}
+		lines = append(lines, line{fmt.Sprintf("%s embedded %s", what, e.name), e.name, res})
+	}
+	return lines
+}
+
+// takesKind tries a kind once with a public event in it, spelled plainly.
+func (t *trial) takesKind(kind int, e embedding) error {
+	if kind == nostr.KindRepost {
+		e = embeddings[0]
+	}
+	if _, tried := t.refusedKinds[kind]; !tried {
+		t.refusedKinds[kind] = t.as(asPublisher).publish(e.wrap(t))
+	}
+	return t.refusedKinds[kind]
+}
