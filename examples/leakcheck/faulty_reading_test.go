@@ -43,6 +43,8 @@ func (r *faulty) skipsCheck(way string, f nostr.Filter) bool {
 
 func (r *faulty) mayRead(v *visitor, evt *nostr.Event, way string, f nostr.Filter) bool {
 	switch {
+	case r.has("serves only Alice") && !slices.Contains(v.authed, kit.Alice.Public):
+		return false
 	case r.skipsCheck(way, f), r.has(fmt.Sprint("serves kind ", evt.Kind)),
 		r.has("ignores tag rp") && evt.Tags.Find("rp") != nil, r.has("ignores tag prp") && evt.Tags.Find("prp") != nil:
 		return true
@@ -93,6 +95,8 @@ func (r *faulty) subscribe(v *visitor, id string, f nostr.Filter) {
 		refused = nip42.Refuse(nip42.PrefixError, "unrecognised filter item: search")
 	case r.has("refuses an id only if it exists") && f.IDs != nil && f.Until == nil && len(found) < len(r.find(f)):
 		refused = nip42.ErrRestricted
+	case r.has("serves only Alice") && !slices.Contains(v.authed, kit.Alice.Public):
+		refused = nip42.ErrRestricted
 	case r.skipsCheck("REQ", f), r.skipsCheck("live", f), r.has("limit before check with " + shapeOf(f)):
 		refused = nil
 	}
@@ -139,6 +143,7 @@ func (r *faulty) sync(v *visitor, id string, f nostr.Filter, opening string) {
 	}
 	set.Seal()
 	answer, err := negentropyv1.New(set, 4096).Reconcile(opening)
-	assert.NoError(r.t, err)
-	v.send(fmt.Appendf(nil, `["NEG-MSG",%q,%q]`, id, answer))
+	if assert.NoError(r.t, err) {
+		v.send(fmt.Appendf(nil, `["NEG-MSG",%q,%q]`, id, answer))
+	}
 }

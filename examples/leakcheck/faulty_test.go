@@ -132,6 +132,8 @@ func (r *faulty) handle(v *visitor, m wire.Message) (staysOpen bool) {
 		v.send(nip42.OK(evt.ID, r.authenticate(v, &evt)))
 	case label == "EVENT":
 		v.send(nip42.OK(evt.ID, r.publish(v, &evt)))
+	case r.has("hangs up on a search") && f.Search != "":
+		return false
 	case label == "REQ":
 		r.subscribe(v, id, f)
 	case label == "CLOSE":

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+
+	kit "github.com/nostracl/nostracl/internal/testkit"
 )
 
 // onlyDMs keeps a run short.
@@ -82,8 +84,8 @@ var ignoresDrafts = []string{"ignores tag rp", "ignores tag prp", "takes embedde
 
 func TestAnIgnoredDraftTakesOneLine(t *testing.T) {
 	t.Parallel()
-	for _, more := range []string{"", "no AUTH"} {
-		o := leakcheck(t, "", startFaulty(t, append([]string{more}, ignoresDrafts...)...))
+	for _, more := range []string{"", "no AUTH", "serves only Alice"} {
+		o := leakcheck(t, kit.Alice.Secret, startFaulty(t, append([]string{more}, ignoresDrafts...)...))
 		o.require(t, leak, `^an rp note$|^a prp note$`)
 		assert.Equal(t, somethingFailed, o.status)
 		assert.NotRegexp(t, `rp note(,| embedded)`, o.stdout)

@@ -73,7 +73,7 @@ func (t *trial) publishSecrets() (secrets []*secret) {
 			continue
 		}
 		if secrets == nil {
-			t.surveyCounts()
+			t.survey()
 		}
 		date--
 		var s *secret

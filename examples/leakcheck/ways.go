@@ -67,18 +67,19 @@ func (t *trial) ask(label string, a attempt, request func(*socket) error) error 
 		return err
 	}
 	err := request(t.as(a.who))
-	if errors.Is(err, errNoAnswer) || errors.Is(err, errHungUp) && label != "REQ" {
+	if errors.Is(err, errNoAnswer) || errors.Is(err, errHungUp) {
 		t.silent[question{label, a}] = err
 	}
 	return err
 }
 
-// surveyCounts finds the COUNTs on which the relay hangs up, while that costs no
+// survey finds the filters on which the relay hangs up, while that costs no live
 // subscription.
-func (t *trial) surveyCounts() {
+func (t *trial) survey() {
 	x := target{kinds: []int{t.public.Kind}, authors: []string{t.public.PubKey}, recipient: t.reader.Public(), date: t.public.CreatedAt}.decoy()
 	for _, a := range t.attempts() {
 		if a.who == asReader || t.noLogin != nil {
+			t.watch(a, x).end()
 			t.tally(a, x)
 		}
 	}
