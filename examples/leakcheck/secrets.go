@@ -64,10 +64,10 @@ func (t *trial) newSecret(of sort, date nostr.Timestamp, signer func() keys.Secr
 	return s
 }
 
-// publishSecrets gives each secret a second of its own, just past, so that dates
-// alone can single it out.
+// publishSecrets gives each secret a second of its own, before any other event of the
+// run, so that dates alone can single it out.
 func (t *trial) publishSecrets() (secrets []*secret) {
-	date := nostr.Now()
+	date := t.started
 	for _, of := range sorts {
 		if t.skip.has(of.group) {
 			continue

@@ -25,10 +25,11 @@ type options struct {
 // A trial is one run against one relay.
 type trial struct {
 	options
-	ctx    context.Context
-	url    string
-	pacer  *pacer
-	report *report
+	ctx     context.Context
+	url     string
+	started nostr.Timestamp
+	pacer   *pacer
+	report  *report
 
 	author, reader, stranger keys.Secret
 	member                   *keys.Secret // nil unless the user gave a key
@@ -71,7 +72,7 @@ var (
 
 func newTrial(ctx context.Context, url string, opts options, p *pacer, out *report) *trial {
 	t := &trial{
-		options: opts, ctx: ctx, url: url, pacer: p, report: out,
+		options: opts, ctx: ctx, url: url, started: nostr.Now(), pacer: p, report: out,
 		author: keys.NewSecret(), reader: keys.NewSecret(), stranger: keys.NewSecret(),
 		refusedKinds: map[int]error{}, silent: map[question]error{}, deaf: map[role]bool{}, kept: map[role]*socket{},
 		habits: habits{answers: map[string]bool{}, lastWords: map[string]bool{}},
