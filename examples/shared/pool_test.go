@@ -34,7 +34,7 @@ func TestEachKeyLogsInOnceOnAConnectionOfItsOwn(t *testing.T) {
 }
 
 func TestGoroutinesShareALogin(t *testing.T) {
-	for _, h := range []habits{strfry, nostream} {
+	for _, h := range []habits{strfry, nostream, limitedNostream} {
 		r := startScripted(h)
 		alice := deviceOf(t, kit.Alice, r.url)
 		var fetching sync.WaitGroup
@@ -96,8 +96,9 @@ func TestAnOutdatedVersionIsToldFromOtherRefusals(t *testing.T) {
 	}
 }
 
-func TestARequestThatGetsOnlyANoticeIsAnError(t *testing.T) {
-	relay := kit.Must(connect(t.Context(), startScripted(nostream).url))
+func TestARequestThatGetsNoAnswerIsAnError(t *testing.T) {
+	r := startScripted(nostream)
+	relay := kit.Must(connect(t.Context(), r.url))
 	notes := nostr.Filter{Kinds: []int{nostr.KindTextNote}}
 	for range nostream.maxSubscriptions {
 		kit.Must(relay.Subscribe(t.Context(), nostr.Filters{notes}))
@@ -106,4 +107,7 @@ func TestARequestThatGetsOnlyANoticeIsAnError(t *testing.T) {
 	patience = 50 * time.Millisecond
 	_, err := fetch(t.Context(), relay, notes)
 	require.ErrorIs(t, err, errSilent)
+
+	r.locked(func() { r.ignored = "EVENT" })
+	require.ErrorIs(t, publish(t.Context(), relay, kit.Alice.Note()), errSilent)
 }
