@@ -54,10 +54,8 @@ func (s standing) isAheadOf(other standing) bool {
 	return s.stay > other.stay || s.stay == other.stay && s.isOut() && !other.isOut()
 }
 
-// bars reports whether a version has a wrap that s takes away.
-func (s standing) bars(inVersion standing) bool {
-	return inVersion.has(listed) && (s.isOut() || s.stay > inVersion.stay)
-}
+// bars reports whether s takes away a wrap in a version with that standing.
+func (s standing) bars(inVersion standing) bool { return s.isOut() || s.stay > inVersion.stay }
 
 func (s standing) nextStay() standing {
 	return standing{stay: s.stay + 1, marks: s.marks & forGood}

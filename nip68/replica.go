@@ -40,6 +40,11 @@ type Replica struct {
 	roster    roster
 	rotations uint64
 
+	// What the user has decided since the last seal. Nobody else can know of it, so
+	// it also overrules the returns and rotations that are yet to be received.
+	removals []ownRemoval
+	rotated  bool
+
 	device, run shortID
 	journal     journal
 	invitations []invitation // in the edits that base lacks
@@ -123,7 +128,7 @@ func (r *Replica) Next(now time.Time) (*nostr.Event, error) {
 	if err := r.Receive(); err != nil {
 		return nil, err
 	}
-	if r.base.id != "" && r.base.includes == r.lastEdit && r.base.encrypted == r.doc.encrypted && !r.isAheadOf(r.base) {
+	if r.baseHasItAll() {
 		return nil, nil
 	}
 	if r.sealed == nil {
@@ -132,6 +137,11 @@ func (r *Replica) Next(now time.Time) (*nostr.Event, error) {
 		}
 	}
 	return cloneEvent(r.sealed), nil
+}
+
+func (r *Replica) baseHasItAll() bool {
+	b := r.base
+	return b.id != "" && b.includes == r.lastEdit && b.encrypted == r.doc.encrypted && !r.rotated && !r.isAheadOf(b)
 }
 
 func (r *Replica) seal(now time.Time) error {
@@ -151,6 +161,9 @@ func (r *Replica) seal(now time.Time) error {
 		viewing:   r.vault.hash(next.viewing.Public()),
 		wraps:     r.vault.hashWraps(next.wraps),
 	}
+	if r.rotated {
+		l.rotations++
+	}
 	tag, err := r.vault.writeLedger(l)
 	if err != nil {
 		return err
@@ -163,6 +176,7 @@ func (r *Replica) seal(now time.Time) error {
 
 	next.Tags = r.doc.Tags
 	*r.doc, r.sealed = next, sealed
+	r.rotations, r.rotated, r.removals = l.rotations, false, nil
 	r.note()
 	for id, s := range l.roster {
 		r.roster[id] = r.roster[id].join(s)

@@ -5,6 +5,14 @@ import (
 	"slices"
 )
 
+// An ownRemoval is a Revoke or Delist that this run has not sealed. An earlier run
+// may have, after it stored its state; the number of the edit shows that.
+type ownRemoval struct {
+	member shortID
+	editor bool
+	edit   uint64
+}
+
 // begin opens every call: the user may have changed the document since the last.
 func (r *Replica) begin() error {
 	switch {
@@ -45,7 +53,7 @@ func (r *Replica) noteChanges() {
 	if d.encrypted != was.encrypted {
 		r.sealed = nil
 	}
-	if d.Content != was.Content || !sameTags(d.Tags, was.Tags) || len(invitations) > 0 {
+	if d.Content != was.Content || !sameTags(d.Tags, was.Tags) || len(invitations) > 0 || len(d.removals) > 0 {
 		r.lastEdit++
 		r.journal = r.journal.with(edit{
 			from: r.lastEdit - 1, to: r.lastEdit, run: r.run, date: max(d.nextDate, 0),
@@ -60,8 +68,8 @@ func (r *Replica) noteChanges() {
 func (r *Replica) noteMembers() (invitations []invitation) {
 	d, was := r.doc, &r.noted
 	oldKey := was.viewing.Public()
-	if oldKey != "" && oldKey != d.viewing.Public() {
-		r.rotations++
+	if oldKey != "" && !d.viewing.IsZero() && !d.isViewingKey(oldKey) && len(d.removals) == 0 {
+		r.rotated = true
 	}
 	disputes := findDisputes(was, d, was)
 
@@ -75,6 +83,7 @@ func (r *Replica) noteMembers() (invitations []invitation) {
 			d.exposeKey(oldKey) // a viewer, whose promotion was never sealed
 		}
 		r.roster[id] = s.removedAs(removal.role == Editor)
+		r.removals = append(r.removals, ownRemoval{id, removal.role == Editor, r.lastEdit + 1})
 	}
 	for _, pubkey := range d.MemberKeys() {
 		m := disputes[pubkey]
@@ -84,6 +93,7 @@ func (r *Replica) noteMembers() (invitations []invitation) {
 		id := r.vault.hash(pubkey)
 		if s := r.roster[id]; s.isOut() || m.mine.Role < m.base.Role {
 			r.roster[id] = s.nextStay()
+			r.removals = slices.DeleteFunc(r.removals, func(own ownRemoval) bool { return own.member == id })
 			d.exposeKey(d.viewing.Public()) // it opens what was written while they were out
 		}
 		invitations = append(invitations, invitation{m.mine, r.roster[id].stay})

@@ -140,7 +140,7 @@ func (r *Replica) inferRemovals(v *version) (found bool) {
 func (r *Replica) isAheadOf(v version) bool {
 	for id, s := range r.roster {
 		if s.isOut() || s.stay > 0 {
-			if inVersion := v.roster[id]; s.isAheadOf(inVersion) || s.bars(inVersion) {
+			if inVersion := v.roster[id]; s.isAheadOf(inVersion) || inVersion.has(listed) && s.bars(inVersion) {
 				return true
 			}
 		}

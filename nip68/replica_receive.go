@@ -61,6 +61,15 @@ func (r *Replica) learnFromAll(versions []*nostr.Event) (v version, opened *Docu
 		if v.encrypted && !d.encrypted {
 			d.encrypted, r.sealed = true, nil
 		}
+		if len(r.removals) > 0 {
+			included := r.includedIn(v)
+			r.removals = slices.DeleteFunc(r.removals, func(own ownRemoval) bool { return own.edit <= included })
+		}
+	}
+	for _, own := range r.removals {
+		if s := r.roster[own.member]; !s.isOut() {
+			r.roster[own.member] = s.removedAs(own.editor)
+		}
 	}
 	if news {
 		err = cmp.Or(err, r.dropMembers(d, func(id shortID) bool {
@@ -92,7 +101,7 @@ func (r *Replica) checkFork(versions []*nostr.Event) error {
 // adopt makes v the base, all or nothing. next is v, opened.
 func (r *Replica) adopt(v version, next *Document) error {
 	next.encrypted, next.nextDate = r.doc.encrypted, laterDate(next.nextDate, r.doc.nextDate)
-	if isSafe := v.vouches && !r.isAheadOf(v) || r.isOwnSafeKey(v.viewing); !isSafe {
+	if isSafe := v.vouches && !r.rotated && !r.isAheadOf(v) || r.isOwnSafeKey(v.viewing); !isSafe {
 		next.exposeKey(next.viewing.Public())
 	}
 	if err := r.dropBarred(next, v); err != nil {
@@ -114,9 +123,6 @@ func (r *Replica) adopt(v version, next *Document) error {
 
 // dropBarred takes out of d, which was opened from v, the wraps that must not be sealed again.
 func (r *Replica) dropBarred(d *Document, v version) error {
-	if !v.altered && !r.isAheadOf(v) {
-		return nil
-	}
 	// A wrap to a former viewing key would hand the new one to whoever had that.
 	former := []shortID{r.base.viewing, r.vault.hash(r.doc.viewing.Public())}
 	return r.dropMembers(d, func(id shortID) bool {

@@ -115,6 +115,12 @@ func (c *codec) replica(r *Replica) {
 	c.count(&r.lastSealed)
 	c.count(&r.rotations)
 	c.roster(&r.roster, anyLength)
+	c.flag(&r.rotated)
+	codeList(c, &r.removals, anyLength, func(own *ownRemoval) {
+		c.id(&own.member)
+		c.flag(&own.editor)
+		c.count(&own.edit)
+	})
 	c.document(r.doc)
 	c.version(&r.base)
 	c.invitations(&r.invitations)

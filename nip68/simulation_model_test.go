@@ -58,6 +58,13 @@ type publication struct {
 	knew      knowledge
 	byReplica bool
 	lines     []string
+	removals  []removal // that it descends from
+}
+
+// A removal that is not sealed yet also ends a stay that its device has not heard of.
+type removal struct {
+	name, pubkey string
+	revoked      bool
 }
 
 type invitation struct {
@@ -70,10 +77,36 @@ type memory struct {
 	knows                          knowledge
 	written, erased, perhapsErased []string
 	invitations                    []invitation
+	removals, unsealed             []removal
 }
 
 func (m memory) clone() memory {
-	return memory{maps.Clone(m.knows), slices.Clone(m.written), slices.Clone(m.erased), m.perhapsErased, slices.Clone(m.invitations)}
+	return memory{
+		maps.Clone(m.knows), slices.Clone(m.written), slices.Clone(m.erased), m.perhapsErased,
+		slices.Clone(m.invitations), slices.Clone(m.removals), slices.Clone(m.unsealed),
+	}
+}
+
+func (m *memory) remove(r removal) {
+	m.knows.remove(r.pubkey, r.revoked)
+	m.removals, m.unsealed = append(m.removals, r), append(m.unsealed, r)
+}
+
+func (m *memory) invite(member nip68.Member) {
+	m.invitations = append(m.invitations, invitation{member, m.knows.admit(member.PubKey)})
+	m.unsealed = slices.DeleteFunc(m.unsealed, func(r removal) bool { return r.pubkey == member.PubKey })
+}
+
+func (m *memory) receive(versions []*publication) {
+	for _, p := range versions {
+		m.knows.learn(p.knew)
+		m.unsealed = slices.DeleteFunc(m.unsealed, func(r removal) bool { return slices.Contains(p.removals, r) })
+	}
+	for _, r := range m.unsealed {
+		if !m.knows[r.pubkey].isOut() {
+			m.knows.remove(r.pubkey, r.revoked)
+		}
+	}
 }
 
 func (w *world) checkOutcome() {

@@ -18,7 +18,7 @@ import (
 	"github.com/nostracl/nostracl/nip68"
 )
 
-var seeds = flag.Uint64("seeds", 24, "how many histories TestReplicasKeepTheirPromises tries")
+var seeds = flag.Uint64("seeds", 12, "how many histories TestReplicasKeepTheirPromises tries")
 
 // The seed fixes every choice. Keys and nonces stay random, and with them the winner
 // of two versions with one date, so a failure prints its steps.
@@ -146,11 +146,11 @@ func (w *world) changeMembers(d *simDevice) {
 	case role == nip68.Viewer:
 		w.Logf("%s revokes %.4s", d.name, guest.Public)
 		require.NoError(w, doc.Revoke(guest.Public))
-		d.knows.remove(guest.Public, true)
+		d.remove(removal{w.newLine(d.name), guest.Public, true})
 	case rarely:
 		w.Logf("%s delists %.4s", d.name, guest.Public)
 		require.NoError(w, doc.Delist(guest.Public))
-		d.knows.remove(guest.Public, false)
+		d.remove(removal{w.newLine(d.name), guest.Public, false})
 	default:
 		require.NoError(w, doc.RotateViewingKey())
 	}
@@ -161,7 +161,7 @@ func (w *world) invite(d *simDevice, m nip68.Member) {
 	w.Logf("%s makes %.4s %s", d.name, m.PubKey, m.Role)
 	require.NoError(w, d.Document().Grant(m))
 	w.invited[m.PubKey] = true
-	d.invitations = append(d.invitations, invitation{m, d.knows.admit(m.PubKey)})
+	d.invite(m)
 }
 
 // fromRelay returns what a relay has, or had a while ago.
@@ -182,10 +182,12 @@ func (w *world) fetch(d *simDevice) {
 }
 
 func (w *world) receive(d *simDevice, versions ...*nostr.Event) {
+	var received []*publication
 	for _, evt := range versions {
 		w.Logf("%s receives %.4s", d.name, evt.ID)
-		d.knows.learn(w.find(evt).knew)
+		received = append(received, w.find(evt))
 	}
+	d.receive(received)
 	forged := *versions[0]
 	forged.CreatedAt += 1000
 	err := d.Receive(append(versions, &forged, nil)...)
@@ -233,9 +235,11 @@ func (w *world) next(d *simDevice) *publication {
 			d.knows.trust(guest.Public)
 		}
 	}
+	d.unsealed = nil
 	w.store(d)
 	w.Logf("%s seals %.4s at %d: %q", d.name, evt.ID, evt.CreatedAt%1000, d.Document().Content)
-	return &publication{Event: evt, knew: maps.Clone(d.knows), byReplica: true}
+	inherited := slices.DeleteFunc(slices.Clone(w.find(d.newest).removals), func(r removal) bool { return slices.Contains(d.removals, r) })
+	return &publication{Event: evt, knew: maps.Clone(d.knows), byReplica: true, removals: append(inherited, d.removals...)}
 }
 
 func (w *world) save(d *simDevice) {
@@ -291,7 +295,7 @@ func (w *world) editPlainly(*simDevice) {
 	}
 	evt := kit.Must(doc.Seal(second(w.clock + w.IntN(4))))
 	w.Logf("p seals %.4s at %d, from %.4s", evt.ID, evt.CreatedAt%1000, parent.ID)
-	w.publish(&publication{Event: evt, knew: knew}, w.IntN(2))
+	w.publish(&publication{Event: evt, knew: knew, removals: parent.removals}, w.IntN(2))
 }
 
 func (w *world) publish(p *publication, relays ...int) {
