@@ -20,8 +20,10 @@ const (
 // after a merge, which saves asking about a conflict twice.
 type edit struct {
 	from, to uint64
-	run      shortID         // that made the last of them
-	date     nostr.Timestamp // no version before this includes that one
+	run      shortID // that made the last of them
+	// No version dated before earliest includes that one. sealed is when this replica
+	// first sealed it, or zero; an earlier run may have done so after storing its state.
+	earliest, sealed nostr.Timestamp
 
 	oldTags, newTags nostr.Tags
 	invitations      []invitation
@@ -175,7 +177,8 @@ func (c *codec) entry(e *entry) {
 	c.count(&e.from)
 	c.count(&e.to)
 	c.id(&e.run)
-	c.date(&e.date)
+	c.date(&e.earliest)
+	c.date(&e.sealed)
 	c.tags(&e.oldTags)
 	c.tags(&e.newTags)
 	c.invitations(&e.invitations)

@@ -182,9 +182,10 @@ func (r *Replica) seal(now time.Time) error {
 		r.roster[id] = r.roster[id].join(s)
 	}
 	for i := range r.journal.entries {
-		// An earlier run may have sealed its edits after it stored its state.
-		if e := &r.journal.entries[i]; e.to > r.lastSealed && e.run == r.run {
-			e.date = date
+		if e := &r.journal.entries[i]; e.to > r.lastSealed {
+			if e.sealed = date; e.run == r.run {
+				e.earliest = date
+			}
 		}
 	}
 	r.lastSealed, r.lastShown = r.lastEdit, r.lastEdit

@@ -56,7 +56,7 @@ func (r *Replica) noteChanges() {
 	if d.Content != was.Content || !sameTags(d.Tags, was.Tags) || len(invitations) > 0 || len(d.removals) > 0 {
 		r.lastEdit++
 		r.journal = r.journal.with(edit{
-			from: r.lastEdit - 1, to: r.lastEdit, run: r.run, date: max(d.nextDate, 0),
+			from: r.lastEdit - 1, to: r.lastEdit, run: r.run, earliest: max(d.nextDate, 0),
 			oldTags: was.Tags, newTags: d.Tags, invitations: invitations,
 		}, was.Content, d.Content).trimmed()
 		r.invitations, r.sealed = r.standingInvitations(slices.Concat(r.invitations, invitations)), nil

@@ -15,8 +15,8 @@ func (r *Replica) includedIn(v version) (last uint64) {
 	for _, e := range r.journal.entries {
 		lastOfRun[e.run] = e.to
 		// An earlier run may have gone on to seal what its state holds as unsealed.
-		byForgottenRun := e.run != r.run && len(d.runs) > 0 && isBy(e.date, d.forgotten)
-		if byForgottenRun || e.to <= r.lastSealed && isBy(e.date, r.horizon(v)) {
+		byForgottenRun := e.run != r.run && len(d.runs) > 0 && isBy(e.earliest, d.forgotten)
+		if byForgottenRun || e.to <= r.lastSealed && isBy(e.sealed, r.horizon(v)) {
 			last = e.to
 		}
 	}
@@ -82,7 +82,7 @@ func (r *Replica) replay(next *Document, v version) (journal, []invitation, erro
 	}
 	if len(j.entries) > 0 && pending.from < pending.to {
 		if last := j.entries[len(j.entries)-1]; last.from != pending.from || j.last != r.doc.Content {
-			pending.run, pending.date = last.run, last.date
+			pending.run, pending.earliest, pending.sealed = last.run, last.earliest, last.sealed
 			j = j.with(pending, r.base.content, r.doc.Content)
 		}
 	}

@@ -1,0 +1,209 @@
+package nip68_test
+
+import (
+	"strconv"
+	"testing"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/nip68"
+)
+
+var rotate = (*nip68.Document).RotateViewingKey
+
+// eachStart runs a test on a document that was made with a replica, and on one that was not.
+func eachStart(t *testing.T, test func(t *testing.T, first *nostr.Event, alices, bobs *nip68.Replica)) {
+	for name, first := range map[string]*nostr.Event{"tagged": firstTagged(t), "untagged": firstVersion(t)} {
+		t.Run(name, func(t *testing.T) { test(t, first, replicaOf(t, first, kit.Alice), replicaOf(t, first, kit.Bob)) })
+	}
+}
+
+func requireRemoved(t require.TestingT, evt *nostr.Event, member kit.Key, listedIn ...*nostr.Event) {
+	require.ErrorIs(t, openError(evt, member), nip68.ErrNotMember)
+	for _, earlier := range listedIn {
+		requireShutOut(t, evt, keyOf(t, earlier, member))
+	}
+}
+
+func TestARevocationChangesTheKeyOnce(t *testing.T) {
+	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, bobs *nip68.Replica) {
+		revoked := save(t, alices, 1, revoke(kit.Carol))
+		version := revoked
+		for i := range 20 {
+			r := []*nip68.Replica{bobs, alices}[i%2]
+			require.NoError(t, r.Receive(version))
+			version = saved(t, save(t, r, 2, add(strconv.Itoa(i))), 2, add("plain"))
+			require.Equal(t, keyOf(t, revoked, kit.Dave), keyOf(t, version, kit.Dave))
+		}
+	})
+}
+
+func TestAReturnDoesNotOpenWhatWasWrittenMeanwhile(t *testing.T) {
+	eachStart(t, func(t *testing.T, first *nostr.Event, alices, bobs *nip68.Replica) {
+		meanwhile := save(t, alices, 1, revoke(kit.Carol), add("secret"))
+		back := save(t, alices, 2, write("hello"), grant(viewer(kit.Carol)))
+		requireShutOut(t, meanwhile, keyOf(t, back, kit.Carol))
+		require.NoError(t, bobs.Receive(first, back, meanwhile))
+		requireSettled(t, bobs)
+		assert.Equal(t, "hello", open(t, save(t, bobs, 3, grant(viewer(kit.Stranger))), kit.Carol).Content)
+	})
+}
+
+func TestChangesOfMembersSurviveAStaleSave(t *testing.T) {
+	carol, dave, bob, eve := viewer(kit.Carol), viewer(kit.Dave), editor(kit.Bob), kit.Stranger
+	hinted := nip68.Member{PubKey: kit.Carol.Public, Role: nip68.Viewer, Relay: "wss://relay.example"}
+	for name, c := range map[string]struct {
+		changes []change
+		want    []nip68.Member // beside Alice
+		newKey  bool
+	}{
+		"a new editor":          {[]change{grant(editor(eve))}, []nip68.Member{bob, carol, dave, editor(eve)}, false},
+		"a hint":                {[]change{grant(hinted)}, []nip68.Member{bob, hinted, dave}, false},
+		"a rotation":            {[]change{rotate}, []nip68.Member{bob, carol, dave}, true},
+		"out and in at once":    {[]change{revoke(kit.Carol), grant(carol)}, []nip68.Member{bob, carol, dave}, true},
+		"in and out at once":    {[]change{grant(viewer(eve)), revoke(eve)}, []nip68.Member{bob, carol, dave}, true},
+		"promoted and delisted": {[]change{grant(editor(kit.Carol)), delist(kit.Carol)}, []nip68.Member{bob, dave}, true},
+		"made a viewer":         {[]change{delist(kit.Bob), grant(viewer(kit.Bob))}, []nip68.Member{viewer(kit.Bob), carol, dave}, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			eachStart(t, func(t *testing.T, first *nostr.Event, alices, _ *nip68.Replica) {
+				lost := save(t, alices, 1, c.changes...)
+				require.NoError(t, alices.Receive(saved(t, first, 5, add("stale"))))
+				for _, evt := range []*nostr.Event{lost, save(t, alices, 6)} {
+					assert.ElementsMatch(t, append(c.want, editor(kit.Alice)), kit.Must(open(t, evt, kit.Alice).Members()))
+					assert.Equal(t, c.newKey, keyOf(t, first, kit.Dave) != keyOf(t, evt, kit.Dave))
+				}
+			})
+		})
+	}
+}
+
+func TestWhatIsNotYetSealedOverrulesWhatArrives(t *testing.T) {
+	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, bobs *nip68.Replica) {
+		save(t, bobs, 1, revoke(kit.Carol))
+		back := save(t, bobs, 2, grant(viewer(kit.Carol)))
+		require.NoError(t, alices.Document().Revoke(kit.Carol.Public))
+		backup := state(t, alices)
+		alices = resume(t, backup, kit.Alice)
+		require.NoError(t, alices.Receive(back))
+		revoked := save(t, alices, 3)
+		requireRemoved(t, revoked, kit.Carol, back)
+
+		require.NoError(t, bobs.Receive(revoked))
+		backAgain := save(t, bobs, 4, grant(viewer(kit.Carol)), rotate)
+		restored := resume(t, backup, kit.Alice)
+		require.NoError(t, restored.Receive(backAgain))
+		requireSettled(t, restored)
+
+		require.NoError(t, rotate(alices.Document()))
+		alices = resume(t, state(t, alices), kit.Alice)
+		require.NoError(t, alices.Receive(backAgain))
+		requireShutOut(t, save(t, alices, 5), keyOf(t, backAgain, kit.Dave))
+	})
+}
+
+func TestAPromotionThatCrossesARevocationNeedsAFork(t *testing.T) {
+	eachStart(t, func(t *testing.T, first *nostr.Event, alices, bobs *nip68.Replica) {
+		promoted := save(t, bobs, 1, grant(editor(kit.Carol)))
+		revoked := save(t, alices, 2, revoke(kit.Carol))
+		require.ErrorContains(t, alices.Receive(promoted), kit.Carol.Public, "though the promotion lost")
+		requireStuck(t, alices, nip68.ErrNeedsFork)
+		require.ErrorIs(t, bobs.Receive(revoked), nip68.ErrNeedsFork)
+
+		fork := save(t, kit.Must(nip68.NewReplica(kit.Must(bobs.Document().Fork()), nil, nil)), 3)
+		requireRemoved(t, fork, kit.Carol, first, promoted)
+
+		trusted := save(t, alices, 3, grant(editor(kit.Carol)), delist(kit.Carol))
+		require.NoError(t, bobs.Receive(trusted))
+		requireRemoved(t, save(t, bobs, 4), kit.Carol)
+	})
+}
+
+func TestARevocationBeatsAPromotionThatWasNeverSealed(t *testing.T) {
+	eachStart(t, func(t *testing.T, first *nostr.Event, alices, bobs *nip68.Replica) {
+		require.NoError(t, bobs.Document().Grant(editor(kit.Carol)))
+		require.NoError(t, bobs.Receive(save(t, alices, 1, revoke(kit.Carol))))
+		requireRemoved(t, save(t, bobs, 2), kit.Carol, first)
+	})
+}
+
+func TestAnotherProgramsChangesOfMembers(t *testing.T) {
+	eachStart(t, func(t *testing.T, first *nostr.Event, alices, _ *nip68.Replica) {
+		promoted := saved(t, first, 1, grant(editor(kit.Carol), viewer(kit.Stranger)))
+		require.NoError(t, alices.Receive(promoted, saved(t, promoted, 2, delist(kit.Carol))))
+		requireSettled(t, alices)
+		assert.Equal(t, "text\na", open(t, save(t, alices, 3, add("a")), kit.Stranger).Content)
+	})
+	eachStart(t, func(t *testing.T, first *nostr.Event, _, _ *nip68.Replica) {
+		revoked, staleSave := saved(t, first, 1, revoke(kit.Carol)), saved(t, first, 2)
+		for _, start := range []*nostr.Event{first, revoked, staleSave} {
+			r := replicaOf(t, start, kit.Alice)
+			require.NoError(t, r.Receive(staleSave, revoked, first))
+			requireRemoved(t, save(t, r, 3), kit.Carol, first)
+		}
+	})
+}
+
+func TestAnotherProgramCannotReadmit(t *testing.T) {
+	for name, carry := range map[string]change{"with the tag": unchanged, "without": dropTag} {
+		t.Run(name, func(t *testing.T) {
+			eachStart(t, func(t *testing.T, _ *nostr.Event, alices, _ *nip68.Replica) {
+				revoked := save(t, alices, 1, revoke(kit.Carol))
+				readmitted := saved(t, revoked, 2, carry, grant(viewer(kit.Carol)))
+				require.NoError(t, alices.Receive(readmitted, saved(t, revoked, 3)))
+				requireRemoved(t, save(t, alices, 4), kit.Carol, readmitted)
+			})
+		})
+	}
+}
+
+func TestAProgramThatDropsTheTag(t *testing.T) {
+	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, _ *nip68.Replica) {
+		save(t, alices, 1, revoke(kit.Carol), grant(viewer(kit.Stranger)))
+		unanswered := next(t, alices, 2, add("sealed"), grant(viewer(kit.Carol)))
+		require.NoError(t, add("unsealed")(alices.Document()))
+		dropped := saved(t, unanswered, 5, dropTag, add("theirs"), revoke(kit.Stranger))
+		// A new replica starts there, and knows nothing of Alice.
+		require.NoError(t, alices.Receive(save(t, replicaOf(t, dropped, kit.Bob), 6, add("new"))))
+		assert.Equal(t, "text\nsealed\ntheirs\nnew\nunsealed", open(t, save(t, alices, 7), kit.Carol).Content)
+
+		require.NoError(t, alices.Receive(saved(t, unanswered, 9, dropTag)))
+		requireRemoved(t, save(t, alices, 10), kit.Stranger, unanswered)
+	})
+}
+
+func TestAReplicaMendsAnotherProgramsRemoval(t *testing.T) {
+	alice, bob, carol, toItself := wrap(kit.Alice, editing), wrap(kit.Bob, viewing), wrap(kit.Carol, viewing), wrap(viewing, viewing)
+	base := handWritten(textFor(viewing), alice, bob, carol, toItself)
+	for name, newest := range map[string]nostr.Event{
+		"without a rotation":         *handWritten(textFor(viewing), alice, bob, toItself),
+		"by leaving a wrap as it is": *handWritten(textFor(stale), alice, carol, wrap(kit.Bob, stale)),
+		"with a wrap to the old key": *handWritten(textFor(stale), alice, wrap(kit.Bob, stale), wrap(viewing, stale)),
+	} {
+		newest.CreatedAt++
+		r := replicaOf(t, base, kit.Alice)
+		require.NoError(t, r.Receive(editing.Sign(newest)))
+		evt := save(t, r, 2, add("a"))
+		assert.Equal(t, "text\na", open(t, evt, kit.Bob).Content, name)
+		require.Error(t, openError(evt, kit.Carol), name)
+		assert.NotContains(t, nip68.MemberKeys(evt), viewing.Public, name)
+		requireShutOut(t, evt, viewing.Secret)
+	}
+}
+
+func TestATurnReadsFewWraps(t *testing.T) {
+	first := seal(t, newDocument(t, append(crowd(97), editor(kit.Alice), editor(kit.Bob), viewer(kit.Carol))...))
+	version := save(t, replicaOf(t, first, kit.Bob), 1, revoke(kit.Carol))
+	stored := state(t, replicaOf(t, version, kit.Alice))
+	version = save(t, replicaOf(t, version, kit.Bob), 2, add("b"))
+	// Every key agreement allocates, so allocations count them.
+	everyWrap := testing.AllocsPerRun(1, func() { kit.Must(open(t, first, kit.Alice).Members()) })
+	assert.Less(t, testing.AllocsPerRun(1, func() {
+		r := resume(t, stored, kit.Alice)
+		require.NoError(t, r.Receive(version))
+		next(t, r, 3, add("a"))
+	}), everyWrap/2)
+}

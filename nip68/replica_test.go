@@ -1,0 +1,204 @@
+package nip68_test
+
+import (
+	"errors"
+	"math"
+	"strconv"
+	"testing"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/nip68"
+)
+
+type mergeFunc = func(base, mine, theirs string) (string, error)
+
+func replicaWith(t require.TestingT, evt *nostr.Event, merge mergeFunc) *nip68.Replica {
+	return kit.Must(nip68.NewReplica(open(t, evt, kit.Alice), evt, merge))
+}
+
+func requireStuck(t require.TestingT, r *nip68.Replica, want error) {
+	for _, r := range []*nip68.Replica{r, kit.Must(nip68.ResumeReplica(state(t, r), opener(kit.Alice), nil))} {
+		evt, err := r.Next(kit.Now)
+		require.ErrorIs(t, err, want)
+		require.Nil(t, evt)
+	}
+}
+
+func TestNextRepeatsItselfUntilSomethingChanges(t *testing.T) {
+	first := firstTagged(t)
+	r := replicaOf(t, first, kit.Alice)
+	requireSettled(t, r)
+	sealed := next(t, r, 1, add("a"))
+	next(t, r, 2).Tags[0][1] = "the caller's copy"
+	require.NoError(t, r.Receive(first, nil, firstTagged(t)))
+	assert.Equal(t, sealed, next(t, r, 60))
+	assert.Equal(t, sealed, next(t, resume(t, state(t, r), kit.Alice), 60))
+
+	forged := *sealed
+	forged.Content = first.Content
+	require.NoError(t, r.Receive(&forged))
+	assert.Equal(t, sealed, next(t, r, 60))
+	assert.Equal(t, sealed.CreatedAt+1, next(t, r, 0, add("b")).CreatedAt)
+}
+
+func TestTheTagStaysOutOfSight(t *testing.T) {
+	first := firstTagged(t)
+	require.NotNil(t, first.Tags.Find(ledgerTag))
+	r := replicaOf(t, first, kit.Alice)
+	doc := r.Document()
+	require.NoError(t, r.Receive(save(t, replicaOf(t, first, kit.Bob), 1, add("b"))))
+	assert.Same(t, doc, r.Document())
+	for _, doc := range []*nip68.Document{doc, kit.Must(doc.Fork()), kit.Must(open(t, first, kit.Bob).Fork())} {
+		assert.Equal(t, nostr.Tags{{"d", "plan"}}, doc.Tags)
+	}
+}
+
+func TestChangesMadeBeforeNewReplicaAreKept(t *testing.T) {
+	first := firstTagged(t)
+	doc := changed(t, first, kit.Alice, add("a"), revoke(kit.Carol), grant(viewer(kit.Stranger)))
+	r := kit.Must(nip68.NewReplica(doc, first, nil))
+	require.NoError(t, r.Receive(saved(t, first, 5)))
+	evt := save(t, r, 6)
+	assert.Equal(t, "text\na", open(t, evt, kit.Stranger).Content)
+	requireShutOut(t, evt, keyOf(t, first, kit.Carol))
+}
+
+func TestTheSameChangeOnBothSidesIsTwoEdits(t *testing.T) {
+	sum := func(base, mine, theirs string) (string, error) {
+		return strconv.Itoa(kit.Must(strconv.Atoi(theirs)) + kit.Must(strconv.Atoi(mine)) - kit.Must(strconv.Atoi(base))), nil
+	}
+	zero := saved(t, firstTagged(t), 1, write("0"))
+	for want, merge := range map[string]mergeFunc{"2": sum, "1": nil} {
+		r := replicaWith(t, zero, merge)
+		r.Document().Content = "1"
+		require.NoError(t, r.Receive(saved(t, zero, 2, write("1"))))
+		assert.Equal(t, want, r.Document().Content)
+	}
+}
+
+func TestAConflictIsAskedAboutOnce(t *testing.T) {
+	first, answer, errAsk := firstTagged(t), "", errors.New("ask the user")
+	r := replicaWith(t, first, func(base, mine, theirs string) (string, error) {
+		if answer == "" {
+			return "half", errAsk
+		}
+		assert.Equal(t, []string{"text", "mine, twice", "theirs"}, []string{base, mine, theirs})
+		return answer, nil
+	})
+	next(t, r, 1, write("mine"))
+	next(t, r, 2, write("mine, twice"))
+	theirs := save(t, replicaOf(t, first, kit.Bob), 5, write("theirs"), revoke(kit.Carol))
+	require.ErrorIs(t, r.Receive(theirs), errAsk)
+	requireStuck(t, r, nip68.ErrConflict)
+	assert.Equal(t, "mine, twice", r.Document().Content)
+	assert.NotContains(t, r.Document().MemberKeys(), kit.Carol.Public)
+
+	answer = "both"
+	save(t, r, 6)
+	answer = ""
+	require.NoError(t, r.Receive(saved(t, theirs, 9)), "the answer is made again, when it loses a race")
+	assert.Equal(t, "both", open(t, save(t, r, 10), kit.Dave).Content)
+}
+
+func TestADamagedVersionWaitsForANewerOne(t *testing.T) {
+	first := firstTagged(t)
+	r := replicaOf(t, first, kit.Alice)
+	r.Document().Content = "mine"
+	damaged := *saved(t, first, 5, revoke(kit.Carol))
+	damaged.Content = textFor(stale)
+	require.NoError(t, damaged.Sign(keyOf(t, first, kit.Alice)))
+	require.ErrorIs(t, r.Receive(&damaged), nip68.ErrUndecryptable)
+	requireStuck(t, r, nip68.ErrUndecryptable)
+	assert.NotContains(t, kit.Must(r.Document().Fork()).MemberKeys(), kit.Carol.Public)
+
+	require.NoError(t, r.Receive(saved(t, first, 6)))
+	evt := save(t, r, 7)
+	assert.Equal(t, "mine", open(t, evt, kit.Dave).Content)
+	requireShutOut(t, evt, keyOf(t, first, kit.Carol))
+}
+
+func TestNextRefusesWhatSealDoes(t *testing.T) {
+	first := firstTagged(t)
+	r := replicaOf(t, first, kit.Alice)
+	r.Document().Content = ""
+	requireStuck(t, r, nip68.ErrEmptyContent)
+	_, err := r.Document().Seal(kit.Now)
+	require.ErrorIs(t, err, nip68.ErrEmptyContent)
+	save(t, r, 1, write("\n"), delist(kit.Bob))
+
+	require.NoError(t, r.Receive(save(t, replicaOf(t, first, kit.Bob), 5, delist(kit.Alice))))
+	requireStuck(t, r, nip68.ErrNoEditors)
+	assert.Equal(t, "\n", open(t, save(t, r, 6, grant(editor(kit.Alice))), kit.Alice).Content)
+
+	last := *first
+	last.CreatedAt = math.MaxInt64
+	require.NoError(t, last.Sign(keyOf(t, first, kit.Alice)))
+	require.NoError(t, r.Receive(&last))
+	_, err = resume(t, state(t, r), kit.Alice).Next(kit.Now)
+	require.ErrorContains(t, err, "last possible date")
+}
+
+func TestAFinalVersionEndsEditing(t *testing.T) {
+	first := firstTagged(t)
+	r := replicaOf(t, first, kit.Alice)
+	require.NoError(t, r.Receive(kit.Must(replicaOf(t, first, kit.Bob).Document().SealFinal(second(1)))))
+	requireSettled(t, r)
+	r.Document().Content = "more"
+	requireStuck(t, r, nip68.ErrNoEditors)
+}
+
+func TestEncryptionSticks(t *testing.T) {
+	doc := kit.Must(nip68.New(kind, "plan"))
+	doc.Content = "text"
+	require.NoError(t, doc.Grant(editor(kit.Alice), editor(kit.Bob)))
+	alices := kit.Must(nip68.NewReplica(doc, nil, nil))
+	public := save(t, alices, 0)
+	lost := save(t, alices, 1, (*nip68.Document).Encrypt)
+
+	bobs := replicaOf(t, saved(t, public, 5, add("p")), kit.Bob)
+	require.NoError(t, bobs.Receive(lost))
+	assert.Equal(t, "text\np", readByTheDraft(t, save(t, bobs, 6), kit.Alice, true).content)
+}
+
+func TestNewReplicaRefusals(t *testing.T) {
+	first := firstTagged(t)
+	later := save(t, replicaOf(t, first, kit.Bob), 5, revoke(kit.Carol))
+	forged := *first
+	forged.Content = later.Content
+	for name, c := range map[string]struct {
+		doc     *nip68.Document
+		version *nostr.Event
+		want    error
+	}{
+		"a viewer":           {open(t, first, kit.Carol), first, nip68.ErrReadOnly},
+		"the zero document":  {new(nip68.Document), nil, nip68.ErrReadOnly},
+		"no version":         {open(t, first, kit.Alice), nil, nip68.ErrBadEvent},
+		"a later version":    {open(t, first, kit.Alice), later, nip68.ErrBadEvent},
+		"an earlier version": {open(t, later, kit.Alice), first, nip68.ErrBadEvent},
+		"a forgery":          {open(t, first, kit.Alice), &forged, nip68.ErrBadEvent},
+		"a fork's parent":    {kit.Must(open(t, first, kit.Alice).Fork()), first, nip68.ErrBadEvent},
+	} {
+		_, err := nip68.NewReplica(c.doc, c.version, nil)
+		require.ErrorIs(t, err, c.want, name)
+	}
+	_, err := nip68.NewReplica(nil, first, nil)
+	require.ErrorContains(t, err, "nil")
+
+	r := replicaOf(t, first, kit.Alice)
+	*r.Document() = *kit.Must(r.Document().Fork())
+	require.ErrorContains(t, r.Receive(), "overwritten")
+}
+
+func TestTheZeroReplica(t *testing.T) {
+	var r nip68.Replica
+	assert.Empty(t, r.Document().Content)
+	require.ErrorIs(t, r.Receive(firstTagged(t)), nip68.ErrReadOnly)
+	_, err := r.Next(kit.Now)
+	require.ErrorIs(t, err, nip68.ErrReadOnly)
+	_, err = r.State()
+	require.ErrorIs(t, err, nip68.ErrReadOnly)
+}
