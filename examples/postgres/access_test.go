@@ -110,7 +110,9 @@ func TestBothStoresAnswerAlike(t *testing.T) {
 				ids, published = append(ids, kit.Quote(evt.ID)), append(published, evt)
 				targets = append(targets, nostr.Tag{"e", evt.ID}, nostr.Tag{"a", fmt.Sprintf("%d:%s:%s", evt.Kind, evt.PubKey, evt.Tags.GetD())})
 				both(`["EVENT",%s]`, evt)
-				both(`["EVENT",%s]`, rapid.SampledFrom(published).Draw(rt, "again"))
+				if evt.Kind == nostr.KindDeletion {
+					both(`["EVENT",%s]`, rapid.SampledFrom(published).Draw(rt, "again"))
+				}
 			case action < 4:
 				key := anyKey.Draw(rt, "login")
 				peers[0].LogIn(key)

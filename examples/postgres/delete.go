@@ -80,7 +80,14 @@ func (s *store) applyDeletions(ctx context.Context) error {
 	defer conn.Release()
 	return inBatches(ctx, conn.Conn(), "carrying out stored deletion requests", statement{sql: `kind = 5`}, func(requests []*nostr.Event) error {
 		for _, request := range requests {
-			if err := pgx.BeginTxFunc(ctx, conn, readCommitted, func(tx pgx.Tx) error { return s.carryOut(ctx, tx, request) }); err != nil {
+			err := pgx.BeginTxFunc(ctx, conn, readCommitted, func(tx pgx.Tx) error {
+				// Format 1 had no limit on targets, so judging them may take long.
+				if _, err := tx.Exec(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0`); err != nil {
+					return err
+				}
+				return s.carryOut(ctx, tx, request)
+			})
+			if err != nil {
 				return err
 			}
 		}

@@ -55,6 +55,15 @@ func TestAnEventWaitsForARequestThatIsBeingCarriedOut(t *testing.T) {
 	assert.Equal(t, []string{"request", "EOSE"}, publisher.Req(`{}`))
 }
 
+func TestAProcessThatHangsLosesTheLock(t *testing.T) {
+	url := db.newSchema(t)
+	p, hung := startAt(t, url).Connect(), kit.Must(openStore(t, url).pool.Begin(t.Context()))
+	kit.Must(hung.Exec(t.Context(), holdOffWriters))
+	p.Publish(dumped) // which waits about as long as the server does, and may go either way
+	assert.Empty(t, p.Publish(later))
+	assert.Error(t, hung.Rollback(t.Context()), "the server has ended its session")
+}
+
 func TestAPublishReadsNoRequestsForOtherEventsOrFromOtherKeys(t *testing.T) {
 	s, target := openStore(t, db.newSchema(t)), kit.Hash("target")
 	s.load(t, 0, 10_000, func(number int) *nostr.Event {

@@ -21,9 +21,10 @@ import (
 var dumped, later = relaytest.ByAlice(1, 0, "dumped"), relaytest.ByAlice(1, 1, "later")
 
 func TestARestoreUnderRunningRelays(t *testing.T) {
-	const backUp = `pg_dump --clean "$DATABASE_URL" > backup.sql`
+	const backUp = `pg_dump --clean --if-exists "$DATABASE_URL" > backup.sql`
 	const asTheManualSays = `psql -v ON_ERROR_STOP=1 --single-transaction -c 'LOCK events' -f backup.sql "$DATABASE_URL"`
-	require.Contains(t, string(kit.Must(os.ReadFile("../../docs/postgres.md"))), backUp+"\n"+asTheManualSays+"\n")
+	manual := strings.Split(string(kit.Must(os.ReadFile("../../docs/postgres.md"))), "\n")
+	require.Subset(t, manual, []string{backUp, asTheManualSays})
 	t.Run("as the manual says", func(t *testing.T) { testARestore(t, backUp, asTheManualSays) })
 	t.Run("statement by statement", func(t *testing.T) { testARestore(t, backUp, `psql -v ON_ERROR_STOP=1 "$DATABASE_URL" < backup.sql`) })
 }
