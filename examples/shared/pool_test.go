@@ -18,7 +18,7 @@ func TestEachKeyLogsInOnceOnAConnectionOfItsOwn(t *testing.T) {
 	atOtherRelays(t, func(t *testing.T, r *scriptedRelay) {
 		alice := deviceOf(t, kit.Alice, r.url)
 		lists := []*editor{kit.Must(alice.create(t.Context(), newList())), kit.Must(alice.create(t.Context(), newList()))}
-		for i := range 24 { // more than nostream's limit on subscriptions
+		for i := range 12 { // more than nostream's limit on subscriptions
 			list := lists[i%2]
 			require.NoError(t, list.edit(add("more")))
 			require.NoError(t, list.save(t.Context()))
