@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -85,6 +86,7 @@ func newFaulty(t *testing.T, habits ...string) *faulty {
 func (r *faulty) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	r.mu.Lock()
 	refuses, drops := r.hasOn(6, "refuses a connection with 429"), r.hasOn(6, "drops a connection")
+	dropsLate := r.hasOn(6, "drops a connection in place of its challenge")
 	r.mu.Unlock()
 	if refuses {
 		w.WriteHeader(http.StatusTooManyRequests)
@@ -99,14 +101,23 @@ func (r *faulty) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	if r.has("one challenge for all") {
 		v.challenge = "fixed"
 	}
-	if !r.has("no AUTH") && !r.has("challenges only when it refuses") {
+	var deaf atomic.Bool
+	if r.has("is deaf until its challenge") {
+		deaf.Store(true)
+		time.AfterFunc(20*time.Millisecond, func() {
+			if deaf.Store(false); dropsLate {
+				_ = socket.CloseNow() // it may be closed already
+			}
+			v.send(nip42.AuthChallenge(v.challenge))
+		})
+	} else if !r.has("no AUTH") && !r.has("challenges only when it refuses") {
 		v.send(nip42.AuthChallenge(v.challenge))
 	}
 	for open := true; open; {
 		_, msg, err := socket.Read(req.Context())
 		r.mu.Lock()
 		r.visitors[v] = true
-		if open = err == nil && r.handle(v, wire.Split(msg)); !open {
+		if open = err == nil && (deaf.Load() || r.handle(v, wire.Split(msg))); !open {
 			delete(r.visitors, v)
 		}
 		r.mu.Unlock()

@@ -153,6 +153,13 @@ func TestARateLimitIsWaitedOut(t *testing.T) {
 	}
 }
 
+func TestNothingIsSentBeforeTheRelayListens(t *testing.T) {
+	t.Parallel()
+	o := leakcheck(t, "", "-skip", "reposts,wraps,drafts", startFaulty(t, "is deaf until its challenge", "drops a connection in place of its challenge"))
+	o.require(t, passed, `.`)
+	assert.Contains(t, o.stdout, "for rate limits")
+}
+
 func TestADroppedCloseIsSentAgain(t *testing.T) {
 	t.Parallel()
 	o := leakcheck(t, "", "-wait", "10s", onlyDMs, startFaulty(t, "drops each first CLOSE", "allows ten subscriptions"))

@@ -70,6 +70,7 @@ func (t *trial) dial(header http.Header) *socket {
 		s.conn.SetReadLimit(16 << 20)
 		go s.read()
 		s.ping()
+		s.awaitGreeting()
 	case response != nil && response.StatusCode == http.StatusTooManyRequests:
 		s.broken = fmt.Errorf("%w: a new connection got HTTP status 429", errRateLimited)
 	}
@@ -88,7 +89,20 @@ func (s *socket) ping() {
 		}
 		s.habits.note("ping", err == nil)
 	}
-	s.drain()
+}
+
+// awaitGreeting waits for the challenge of a relay that opens with one. Until then,
+// nostream loses what it is sent, and may yet drop the connection.
+func (s *socket) awaitGreeting() {
+	wait := briefly
+	if s.habits.answers["greeting"] {
+		wait = s.patience
+	} else if s.habits.tried("greeting") {
+		return
+	}
+	if _, err := s.await(wait, wait, func(message) bool { return s.challenge != "" }); s.broken == nil {
+		s.habits.note("greeting", err == nil)
+	}
 }
 
 func (h habits) tried(label string) bool {
