@@ -5,7 +5,9 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/coder/websocket"
 	"github.com/nbd-wtf/go-nostr"
@@ -66,6 +68,27 @@ func scripted(t *testing.T, script ...string) (url string) {
 		server.Close()
 	})
 	return server.URL
+}
+
+// With its default rate limits, nostream looks a client up before it listens.
+func TestARelayThatDropsWhatComesBeforeItsChallenge(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		socket := kit.Must(websocket.Accept(w, req, nil))
+		defer socket.CloseNow()
+		var listening atomic.Bool
+		time.AfterFunc(10*time.Millisecond, func() {
+			listening.Store(true)
+			_ = socket.Write(req.Context(), websocket.MessageText, []byte(challenge))
+		})
+		for _, msg, err := socket.Read(req.Context()); err == nil; _, msg, err = socket.Read(req.Context()) {
+			if evt, ok := wire.Split(msg).Event(1); ok && listening.Load() {
+				_ = socket.Write(req.Context(), websocket.MessageText, []byte(strings.Replace(accepted, "$id", evt.ID, 1)))
+			}
+		}
+	}))
+	defer server.Close()
+	_, _, err := runWith(kit.Bob.Secret, "publish", "-timeout", "3s", "-relay", server.URL, "hello")
+	require.NoError(t, err)
 }
 
 func TestReadingAtOtherRelays(t *testing.T) {

@@ -59,6 +59,11 @@ func (c *Conn) request(ctx context.Context, label string, filter nostr.Filter, t
 // exchange sends msg, and returns the refusal, if any, in the reply that ends it.
 func (c *Conn) exchange(ctx context.Context, msg []byte, ends func(reply) bool) error {
 	c.logins.failure = nil
+	select {
+	case <-c.socket.ready:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 	if err := c.Send(ctx, msg); err != nil {
 		return err
 	}

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"sync/atomic"
+	"time"
 
 	"github.com/coder/websocket"
 )
@@ -12,6 +13,9 @@ const (
 	// With this much unread, a socket stops reading until the application catches up.
 	maxUnread      = 4096
 	maxUnreadBytes = 32 << 20
+	// nostream drops what arrives before it has sent its challenge. A relay that has
+	// said nothing for this long is taken to be one that never speaks first.
+	maxGreeting = 250 * time.Millisecond
 )
 
 // A socket is a WebSocket that is read through a channel. Cancelling a Read would
@@ -20,8 +24,9 @@ const (
 type socket struct {
 	ws       *websocket.Conn
 	stop     context.CancelFunc
-	messages chan []byte // call took for each
-	err      error       // why messages was closed
+	messages chan []byte     // call took for each
+	err      error           // why messages was closed
+	ready    <-chan struct{} // closed by the first message, or after maxGreeting
 
 	unreadBytes atomic.Int64
 	shrunk      chan struct{} // wakes read when there may be room again
@@ -34,15 +39,16 @@ func dialSocket(ctx context.Context, url string) (*socket, error) {
 	}
 	ws.SetReadLimit(maxMessageBytes)
 	reading, stop := context.WithCancel(context.Background())
-	s := &socket{ws: ws, stop: stop, messages: make(chan []byte, maxUnread), shrunk: make(chan struct{}, 1)}
+	greeting, greeted := context.WithTimeout(reading, maxGreeting)
+	s := &socket{ws: ws, stop: stop, ready: greeting.Done(), messages: make(chan []byte, maxUnread), shrunk: make(chan struct{}, 1)}
 	go func() {
-		s.err = s.read(reading)
+		s.err = s.read(reading, greeted)
 		close(s.messages)
 	}()
 	return s, nil
 }
 
-func (s *socket) read(ctx context.Context) error {
+func (s *socket) read(ctx context.Context, greeted func()) error {
 	for {
 		for s.unreadBytes.Load() >= maxUnreadBytes {
 			select {
@@ -52,6 +58,7 @@ func (s *socket) read(ctx context.Context) error {
 			}
 		}
 		_, msg, err := s.ws.Read(ctx)
+		greeted()
 		if err != nil {
 			return err
 		}
