@@ -2,6 +2,7 @@ package nip68_test
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"strconv"
 	"testing"
@@ -69,7 +70,9 @@ func TestChangesMadeBeforeNewReplicaAreKept(t *testing.T) {
 
 func TestTheSameChangeOnBothSidesIsTwoEdits(t *testing.T) {
 	sum := func(base, mine, theirs string) (string, error) {
-		return strconv.Itoa(kit.Must(strconv.Atoi(theirs)) + kit.Must(strconv.Atoi(mine)) - kit.Must(strconv.Atoi(base))), nil
+		var b, m, th int
+		_, err := fmt.Sscan(base+" "+mine+" "+theirs, &b, &m, &th)
+		return strconv.Itoa(th + m - b), err
 	}
 	zero := saved(t, firstTagged(t), 1, write("0"))
 	for want, merge := range map[string]mergeFunc{"2": sum, "1": nil} {
