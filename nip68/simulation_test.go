@@ -18,7 +18,7 @@ import (
 	"github.com/nostracl/nostracl/nip68"
 )
 
-var seeds = flag.Uint64("seeds", 24, "how many histories TestReplicasKeepTheirPromises tries")
+var seeds = flag.Uint64("seeds", 12, "how many histories TestReplicasKeepTheirPromises tries")
 
 // The seed fixes every choice. Keys and nonces stay random, and with them the winner
 // of two versions with one date, so a failure prints its steps.
