@@ -68,7 +68,7 @@ func BenchmarkAddOne(b *testing.B) {
 	}
 }
 
-// BenchmarkSave is the manual's loop, after another editor's change.
+// BenchmarkSave is a save by Rebase and Readmitted, after another editor's change.
 func BenchmarkSave(b *testing.B) {
 	base := seal(b, newDocument(b, append(crowd(997), editor(kit.Alice), editor(kit.Bob), viewer(kit.Carol))...))
 	for _, theirs := range []struct {
