@@ -74,7 +74,7 @@ func scripted(t *testing.T, script ...string) (url string) {
 func TestARelayThatDropsWhatComesBeforeItsChallenge(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		socket := kit.Must(websocket.Accept(w, req, nil))
-		defer socket.CloseNow()
+		defer socket.Close(websocket.StatusNormalClosure, "")
 		var listening atomic.Bool
 		time.AfterFunc(10*time.Millisecond, func() {
 			listening.Store(true)
