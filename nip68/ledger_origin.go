@@ -2,7 +2,6 @@ package nip68
 
 import (
 	"cmp"
-	"crypto/rand"
 	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -61,9 +60,7 @@ func (v vault) markEditors(d *Document) error {
 	wraps, failures := slices.Clone(d.wraps), make([]error, len(d.wraps))
 	onAllCores(len(wraps), func(i int) {
 		if v.needsMark(wraps[i]) {
-			var nonce [32]byte
-			rand.Read(nonce[:])
-			failures[i] = wraps[i].writeWithNonce(d.editing, d.editing, v.marked(nonce))
+			failures[i] = wraps[i].writeWithNonce(d.editing, d.editing, v.marked(payload.NewNonce()))
 		}
 	})
 	d.wraps = wraps

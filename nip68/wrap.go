@@ -1,7 +1,6 @@
 package nip68
 
 import (
-	"crypto/rand"
 	"errors"
 	"slices"
 	"strings"
@@ -71,9 +70,7 @@ func (w *wrap) otherKey(editing keys.Secret) keys.Secret {
 
 // write puts secret in the wrap.
 func (w *wrap) write(editing, secret keys.Secret) error {
-	var nonce [32]byte
-	rand.Read(nonce[:])
-	return w.writeWithNonce(editing, secret, nonce)
+	return w.writeWithNonce(editing, secret, payload.NewNonce())
 }
 
 func (w *wrap) writeWithNonce(editing, secret keys.Secret, nonce [32]byte) error {

@@ -50,9 +50,13 @@ func HasShape(s string) bool {
 
 // Encrypt returns the payload for 1 to MaxPlaintext bytes.
 func Encrypt(plaintext string, conversationKey [32]byte) (string, error) {
-	var nonce [nonceSize]byte
+	return EncryptWithNonce(plaintext, conversationKey, NewNonce())
+}
+
+// NewNonce returns a random nonce.
+func NewNonce() (nonce [nonceSize]byte) {
 	rand.Read(nonce[:])
-	return EncryptWithNonce(plaintext, conversationKey, nonce)
+	return nonce
 }
 
 // EncryptWithNonce is Encrypt with a nonce that must never be used twice.
