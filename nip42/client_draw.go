@@ -3,10 +3,10 @@ package nip42
 import (
 	"fmt"
 	"strconv"
-	"strings"
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/internal/wire"
 )
 
@@ -44,7 +44,7 @@ func (c *Client) sendLure(step *Step) {
 	}
 	id, kind := c.lurePrefix+strconv.Itoa(c.lures.sent), lureKinds[c.lures.sent]
 	c.lures = lures{sent: c.lures.sent + 1, open: id}
-	filter := fmt.Appendf(nil, `{"kinds":[%d],"authors":[%q]}`, kind, strings.Repeat("0", 64))
+	filter := fmt.Appendf(nil, `{"kinds":[%d],"authors":[%q]}`, kind, keys.Zero)
 	step.Resend = append(step.Resend, wire.Build("REQ", wire.Quote(id), filter))
 }
 
