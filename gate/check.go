@@ -90,6 +90,8 @@ func (g *Gate) CheckRead(evt *nostr.Event, authed ...string) error {
 	return g.checkEvent(evt, authed)
 }
 
+func (g *Gate) isOpen(kind int) bool { return !g.isZero() && slices.Contains(g.cfg.Open, kind) }
+
 // checkConnection holds the rules of reading that depend on the event only by
 // whether its kind is open.
 func (g *Gate) checkConnection(authed []string, isOpen bool) error {
@@ -103,8 +105,6 @@ func (g *Gate) checkConnection(authed []string, isOpen bool) error {
 	}
 	return nil
 }
-
-func (g *Gate) isOpen(kind int) bool { return !g.isZero() && slices.Contains(g.cfg.Open, kind) }
 
 // checkEvent holds the others.
 func (g *Gate) checkEvent(evt *nostr.Event, authed []string) error {

@@ -1,6 +1,10 @@
 package gate
 
-import "github.com/nostracl/nostracl/internal/refusal"
+import (
+	"errors"
+
+	"github.com/nostracl/nostracl/internal/refusal"
+)
 
 // The gate's own refusals. Its others are those of packages nip42, nip70 and
 // nip76, such as nip42.ErrAuthRequired. Match them with errors.Is.
@@ -22,6 +26,11 @@ var (
 // hidden events exist. After a Count, send it, since the number alone would pass for
 // the whole. A store that is indexed by [Audience] avoids it.
 var ErrIncomplete = refusal.New("error", "the results are incomplete")
+
+// isIncomplete is false for a store's error, whatever that wraps.
+func isIncomplete(err error) bool {
+	return errors.Is(err, ErrIncomplete) && !errors.Is(err, errStore)
+}
 
 var (
 	errStore   = refusal.New("error", "the relay's store failed")

@@ -2,7 +2,6 @@ package gate
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -92,11 +91,6 @@ func send(ctx context.Context, out chan<- *nostr.Event, evt *nostr.Event) error 
 func copyOf(evt *nostr.Event) *nostr.Event {
 	copied := *evt
 	return &copied
-}
-
-// isIncomplete is false for a store's error, whatever that wraps.
-func isIncomplete(err error) bool {
-	return errors.Is(err, ErrIncomplete) && !errors.Is(err, errStore)
 }
 
 // CountEvents is [Gate.CheckRequest], then [Gate.Count]. khatru sends an error as a
