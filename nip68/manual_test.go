@@ -11,14 +11,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/nostracl/nostracl/internal/events"
-	"github.com/nostracl/nostracl/internal/lines"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/nip68"
 	"github.com/nostracl/nostracl/nip70"
 	"github.com/nostracl/nostracl/nip76"
 )
 
-// The code of docs/documents.md is in this file, and in internal/lines.
+// The code of docs/documents.md is in this file.
 
 const documentKind = 36868
 
@@ -37,7 +36,7 @@ func makeList(alice, bob, carol string) (*nip68.Replica, error) {
 	if err != nil {
 		return nil, err
 	}
-	return nip68.NewReplica(doc, nil, lines.Merge)
+	return nip68.NewReplica(doc, nil, nip68.MergeList)
 }
 
 func openList(address nostr.EntityPointer, fetched []*nostr.Event, secretKey string) (*nip68.Replica, error) {
@@ -46,7 +45,7 @@ func openList(address nostr.EntityPointer, fetched []*nostr.Event, secretKey str
 	if err != nil {
 		return nil, err
 	}
-	replica, err := nip68.NewReplica(doc, newest, lines.Merge)
+	replica, err := nip68.NewReplica(doc, newest, nip68.MergeList)
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +54,7 @@ func openList(address nostr.EntityPointer, fetched []*nostr.Event, secretKey str
 
 func resumeList(stored []byte, secretKey string) (*nip68.Replica, error) {
 	open := func(evt *nostr.Event) (*nip68.Document, error) { return nip68.Open(evt, secretKey) }
-	return nip68.ResumeReplica(stored, open, lines.Merge)
+	return nip68.ResumeReplica(stored, open, nip68.MergeList)
 }
 
 func saveList(replica *nip68.Replica, relays []*relay, store func([]byte) error) error {

@@ -8,7 +8,6 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/stretchr/testify/require"
 
-	"github.com/nostracl/nostracl/internal/lines"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/nip68"
 )
@@ -22,7 +21,7 @@ func opener(key kit.Key) func(*nostr.Event) (*nip68.Document, error) {
 }
 
 func replicaOf(t require.TestingT, evt *nostr.Event, key kit.Key) *nip68.Replica {
-	r, err := nip68.NewReplica(open(t, evt, key), evt, lines.Merge)
+	r, err := nip68.NewReplica(open(t, evt, key), evt, mergeEach)
 	require.NoError(t, err)
 	return r
 }
@@ -34,7 +33,7 @@ func state(t require.TestingT, r *nip68.Replica) []byte {
 }
 
 func resume(t require.TestingT, stored []byte, key kit.Key) *nip68.Replica {
-	r, err := nip68.ResumeReplica(stored, opener(key), lines.Merge)
+	r, err := nip68.ResumeReplica(stored, opener(key), mergeEach)
 	require.NoError(t, err)
 	return r
 }
@@ -81,3 +80,33 @@ func dropTag(d *nip68.Document) error {
 }
 
 func linesOf(content string) []string { return strings.Fields(content) }
+
+// mergeEach adds my lines even if they have them, so that an edit made twice shows.
+func mergeEach(base, mine, theirs string) (string, error) {
+	isNewline := func(r rune) bool { return r == '\n' }
+	added := map[string]int{} // negative for a line that I took out
+	for line := range strings.FieldsFuncSeq(mine, isNewline) {
+		added[line]++
+	}
+	for line := range strings.FieldsFuncSeq(base, isNewline) {
+		added[line]--
+	}
+	var merged []string
+	for line := range strings.FieldsFuncSeq(theirs, isNewline) {
+		if added[line] < 0 {
+			added[line]++
+		} else {
+			merged = append(merged, line)
+		}
+	}
+	for line := range strings.FieldsFuncSeq(mine, isNewline) {
+		if added[line] > 0 {
+			added[line]--
+			merged = append(merged, line)
+		}
+	}
+	if strings.HasSuffix(mine, "\n") {
+		merged = append(merged, "")
+	}
+	return strings.Join(merged, "\n"), nil
+}
