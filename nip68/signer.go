@@ -1,0 +1,32 @@
+package nip68
+
+import (
+	"context"
+	"errors"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/keys"
+)
+
+// Signer returns the document's key as a signer, to log in with where a version is
+// protected. It signs what [Document.Sign] does, and so refuses the document's own
+// kind. It has its own copy of the key, so it may sign in any goroutine while d changes.
+func (d *Document) Signer() (nostr.Signer, error) {
+	if d.role != Editor {
+		return nil, ErrReadOnly
+	}
+	return documentSigner{d.editing.Signer(), d.address.Kind}, nil
+}
+
+type documentSigner struct {
+	keys.Signer
+	ownKind int
+}
+
+func (s documentSigner) SignEvent(ctx context.Context, evt *nostr.Event) error {
+	if evt != nil && evt.Kind == s.ownKind {
+		return errors.New("nip68: an event of the document's own kind could replace it; use Seal")
+	}
+	return s.Signer.SignEvent(ctx, evt)
+}
