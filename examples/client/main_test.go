@@ -40,7 +40,7 @@ func withRelay(t *testing.T, cfg relay.Config) command {
 
 func TestPublishAndRead(t *testing.T) {
 	for _, hidden := range []string{"-hidden=false", "-hidden"} {
-		client := withRelay(t, relay.Config{})
+		client := withRelay(t, relay.Config{AuthForIDs: true})
 		id := kit.Must(client(" "+kit.Alice.Nsec()+"\r\n", "publish", "-protect", "-to", kit.Bob.Npub()+", "+kit.Carol.Public, hidden, "for two"))
 
 		note := kit.Must(client(strings.ToUpper(kit.Bob.Secret), "read", "-ids", id))

@@ -33,7 +33,7 @@ func TestWithNoDatabaseItSaysWhyAndShowsNoPassword(t *testing.T) {
 	}
 	help := string(kit.Must(program("postgres://relay:hunter2"+closed, "-h").CombinedOutput()))
 	assert.NotContains(t, help, "hunter2")
-	for _, name := range strings.Fields("-addr -url -members -readers -inbox -auth-hint -apply-deletions -db") {
+	for _, name := range strings.Fields("-addr -url -members -readers -inbox -auth-hint -auth-for-ids -apply-deletions -db") {
 		assert.Contains(t, help, "  "+name)
 	}
 }

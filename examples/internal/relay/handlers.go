@@ -100,6 +100,6 @@ func (c *connection) askByNIP41(refusal error, request nip41.Request) (asked boo
 	return true
 }
 
-func readRequest(subscriptionID string) nip41.Request {
-	return nip41.Request{Reason: nip41.ReasonPrivate, Text: "log in to read this", SubscriptionID: subscriptionID}
+func (r *Relay) readRequest(subscriptionID string) nip41.Request {
+	return nip41.Request{Reason: r.loginReason, Text: "log in to read this", SubscriptionID: subscriptionID}
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/coder/websocket"
 
 	"github.com/nostracl/nostracl/gate"
+	"github.com/nostracl/nostracl/nip41"
 )
 
 // The relay's limits.
@@ -38,14 +39,15 @@ const (
 
 // Config describes a relay.
 type Config struct {
-	Addr     string           // where to listen; port 0 picks a free one
-	URLs     []string         // the relay's public URLs; by default ws://Addr
-	Members  []string         // unless nil, only these keys may publish
-	Readers  []string         // unless nil, only these keys may read
-	Inbox    bool             // anyone may publish a gift wrap to one of Members
-	NIP41    bool             // take NIP-41 logins too
-	AuthHint bool             // hint at a login in each EOSE, which not every client can read
-	Now      func() time.Time // by default time.Now
+	Addr       string           // where to listen; port 0 picks a free one
+	URLs       []string         // the relay's public URLs; by default ws://Addr
+	Members    []string         // unless nil, only these keys may publish
+	Readers    []string         // unless nil, only these keys may read
+	Inbox      bool             // anyone may publish a gift wrap whose recipients are all Members
+	NIP41      bool             // take NIP-41 logins too
+	AuthHint   bool             // hint at a login in each EOSE, which not every client can read
+	AuthForIDs bool             // ask a visitor to log in when a request by id finds nothing, though not every client can
+	Now        func() time.Time // by default time.Now
 
 	// Open returns the store, which gives new events to hub. By default it is in memory.
 	Open func(g *gate.Gate, hub *Hub) (Store, error)
@@ -53,14 +55,16 @@ type Config struct {
 
 // A Relay is a running relay.
 type Relay struct {
-	url      string
-	limits   limitation
-	authHint bool
-	logins   *logins
-	gate     *gate.Gate
-	store    Store
-	hub      Hub
-	server   *http.Server
+	url         string
+	limits      limitation
+	authHint    bool
+	authForIDs  bool
+	loginReason nip41.Reason // why a reader is asked to log in by NIP-41
+	logins      *logins
+	gate        *gate.Gate
+	store       Store
+	hub         Hub
+	server      *http.Server
 
 	closing     chan struct{} // asks connections to say goodbye
 	dropAll     context.CancelFunc
@@ -117,7 +121,11 @@ func (r *Relay) configure(cfg Config) (err error) {
 	if cfg.Open == nil {
 		cfg.Open = openMemory
 	}
-	r.limits, r.authHint = limitationOf(cfg), cfg.AuthHint
+	r.limits, r.authHint, r.authForIDs = limitationOf(cfg), cfg.AuthHint, cfg.AuthForIDs
+	r.loginReason = nip41.ReasonPrivate
+	if cfg.Readers != nil { // the whole relay is closed to strangers
+		r.loginReason = nip41.ReasonRestricted
+	}
 	if r.logins, err = newLogins(cfg); err != nil {
 		return err
 	}

@@ -37,14 +37,16 @@ func anyoneOr(pubkeys []string) (allowed func(pubkey string) bool, err error) {
 	return nip42.AllowList(pubkeys...)
 }
 
+// isGiftWrapTo holds only if every recipient is a member. Otherwise strangers could
+// use the inbox as their own, by naming a member too.
 func isGiftWrapTo(isMember func(pubkey string) bool, evt *nostr.Event) bool {
 	if evt.Kind != nostr.KindGiftWrap && evt.Kind != kindEphemeralGiftWrap {
 		return false
 	}
-	for recipient := range evt.Tags.FindAll("p") {
-		if isMember(recipient[1]) {
-			return true
+	for _, tag := range evt.Tags {
+		if len(tag) > 0 && tag[0] == "p" && (len(tag) == 1 || !isMember(tag[1])) {
+			return false
 		}
 	}
-	return false
+	return evt.Tags.Find("p") != nil
 }

@@ -52,7 +52,15 @@ func testMembers(t *testing.T, start Starter) {
 }
 
 func testHiddenEventsChangeNoAnswer(t *testing.T, start Starter) {
-	without, with := start(t, relay.Config{}), start(t, relay.Config{})
+	assertHiddenEventsChangeNoAnswer(t, start, relay.Config{}, "EOSE")
+}
+
+func testAuthForIDs(t *testing.T, start Starter) {
+	assertHiddenEventsChangeNoAnswer(t, start, relay.Config{AuthForIDs: true}, "auth-required")
+}
+
+func assertHiddenEventsChangeNoAnswer(t *testing.T, start Starter, cfg relay.Config, toAVisitorByID string) {
+	without, with := start(t, cfg), start(t, cfg)
 	without.Connect().MustPublish(public)
 	with.Connect().MustPublish(append(ForBob, public)...)
 	hiddenID := fmt.Sprintf(`{"ids":[%q]`, ForBob[0].ID)
@@ -65,7 +73,7 @@ func testHiddenEventsChangeNoAnswer(t *testing.T, start Starter) {
 		`{"#p":["` + kit.Bob.Public + `"]}`:          {"EOSE", "EOSE"},
 		`{"kinds":[1,4]}`:                            {"public auth-required", "public EOSE"},
 		`{"kinds":[1059],"limit":0}`:                 {"auth-required", "EOSE"},
-		hiddenID + `}`:                               {"auth-required", "EOSE"},
+		hiddenID + `}`:                               {toAVisitorByID, "EOSE"},
 		hiddenID + `,"limit":0}`:                     {"EOSE", "EOSE"},
 		hiddenID + `},{"kinds":[7]}`:                 {"EOSE", "EOSE"},
 		hiddenID + `},{"ids":["` + public.ID + `"]}`: {"public EOSE", "public EOSE"},
@@ -120,14 +128,23 @@ func testInbox(t *testing.T, start Starter) {
 	members, toBob, toCarol := []string{kit.Bob.Npub()}, nostr.Tag{"p", kit.Bob.Public}, nostr.Tag{"p", kit.Carol.Public}
 	assert.Equal(t, nip42.PrefixAuthRequired, start(t, relay.Config{Members: members}).Connect().Publish(ForBob[3]))
 
-	r := start(t, relay.Config{Members: members, Inbox: true})
+	r := start(t, relay.Config{Members: append(members, kit.Dave.Public), Inbox: true})
 	p := r.Connect()
-	p.MustPublish(ForBob[3], ByAlice(21059, 0, "", toCarol, toBob))
-	for _, evt := range []*nostr.Event{
-		ForBob[2], ByAlice(1059, 0, "", toCarol), ByAlice(1059, 0, "", nostr.Tag{"p"}), ByAlice(1059, 0, "", toBob, nip70.Tag()),
+	p.MustPublish(ForBob[3], ByAlice(21059, 0, "", nostr.Tag{"p", kit.Dave.Public, "wss://hint.example"}, nostr.Tag{}, toBob))
+	assert.Equal(t, nip42.PrefixAuthRequired, p.Publish(ForBob[2]))
+	for _, tags := range []nostr.Tags{
+		{}, {toCarol}, {toBob, toCarol}, {toCarol, toBob}, {{"p"}}, {toBob, {"p"}}, {toBob, {"p", ""}}, {{"P", kit.Bob.Public}},
+		{{"p", strings.ToUpper(kit.Bob.Public)}}, {toBob, {"p", strings.ToUpper(kit.Carol.Public)}}, {{"p", kit.Bob.Npub()}},
+		{toBob, nip70.Tag()},
 	} {
-		assert.Equal(t, nip42.PrefixAuthRequired, p.Publish(evt), evt.String())
+		for _, kind := range []int{1059, 21059} {
+			assert.Equal(t, nip42.PrefixAuthRequired, p.Publish(ByAlice(kind, 0, "", tags...)), tags)
+		}
 	}
+	carol := r.Connect(kit.Carol)
+	assert.Equal(t, nip42.PrefixRestricted, carol.Publish(ByAlice(1059, 0, "", toBob, toCarol)))
+	p.MustPublish(ByAlice(1059, 0, "other tags", toBob, nostr.Tag{"P", kit.Carol.Public}, nostr.Tag{"rp", kit.Carol.Public}))
+	assert.Equal(t, []string{"EOSE"}, carol.Req(`{}`), "only a p tag makes a recipient")
 	assert.Equal(t, []string{"EOSE"}, p.Req(`{}`))
 	assert.Equal(t, []string{"gift wrap", "EOSE"}, r.Connect(kit.Bob).Req(`{}`))
 

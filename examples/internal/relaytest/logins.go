@@ -86,7 +86,7 @@ func testEveryEOSEHintsAtALoginUntilThereIsOne(t *testing.T, start Starter) {
 }
 
 func testTheChallengeComesAgainBeforeEachAuthRequired(t *testing.T, start Starter) {
-	p := start(t, relay.Config{}).Connect()
+	p := start(t, relay.Config{AuthForIDs: true}).Connect()
 	for _, msg := range []string{`["REQ","s",{"kinds":[4]}]`, `["REQ","s",{"ids":["a"]}]`, `["COUNT","s",{"kinds":[4]}]`, `["EVENT",` + protected.String() + `]`} {
 		p.Send("%s", msg)
 		assert.Equal(t, nip42.AuthChallenge(p.Challenge), p.ReceiveRaw(), msg)

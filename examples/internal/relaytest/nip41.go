@@ -81,6 +81,17 @@ func testNIP41Requests(t *testing.T, start Starter) {
 	assert.Equal(t, []string{"auth-required"}, p.Req(`{"kinds":[4]}`))
 }
 
+func testNIP41RequestsOfAClosedRelay(t *testing.T, start Starter) {
+	r := start(t, relay.Config{NIP41: true, Readers: []string{kit.Bob.Public}})
+	for _, label := range []string{"REQ", "COUNT"} {
+		for _, filter := range []string{`{}`, `{"kinds":[4]}`, `{"ids":["a"]}`} {
+			p := r.Dial("/?nip41")
+			p.Send(`[%q,"sub",%s]`, label, filter)
+			assert.Equal(t, `["AUTH","restricted: log in to read this",{"subscription_id":"sub"}]`, string(p.ReceiveRaw()))
+		}
+	}
+}
+
 func testALapsedKeyThatLogsInAgainGetsOnlyWhatItMissed(t *testing.T, start Starter) {
 	r := start(t, relay.Config{NIP41: true})
 	device, author := r.Connect(), r.Connect()

@@ -15,14 +15,14 @@ import (
 
 func TestTheStoryEndsWell(t *testing.T) {
 	var out strings.Builder
-	err := story.Play(&out, relay.Config{NIP41: true}, story.Notes, story.SharedDocument, story.Logins)
+	err := story.Play(&out, relay.Config{NIP41: true, AuthForIDs: true}, story.Notes, story.SharedDocument, story.Logins)
 	require.NoError(t, err, out.String())
 	assert.Contains(t, out.String(), "All 40 outcomes")
 }
 
 func TestTheREADMEQuotesWhatTheStoryPrints(t *testing.T) {
 	var out strings.Builder
-	require.NoError(t, story.Play(&out, relay.Config{}, story.Notes))
+	require.NoError(t, story.Play(&out, relay.Config{AuthForIDs: true}, story.Notes))
 	_, quoted, _ := strings.Cut(string(kit.Must(os.ReadFile("../../../README.md"))), "```text\n")
 	quoted, _, _ = strings.Cut(quoted, "```")
 	require.NotEmpty(t, quoted)
