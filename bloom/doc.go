@@ -1,13 +1,14 @@
 // Package bloom implements the Bloom filter of the NIP-76 draft: a compact set
 // of public keys that can be asked about a key, but not listed.
 //
-// To restrict an event, call RestrictHidden in package nip76, which builds the
-// filter for you. Come here to choose your own rate, or to read a filter.
-//
-// # Building
-//
-// Call [Build] with the keys and [DefaultRate], then [Filter.Encode]. [New] and
+// Call [Build] with the keys and [DefaultRate], then [Filter.Encode] for the text
+// of a prp tag. To read one, call [Decode], and ask [Filter.MightContain]. [New] and
 // [Filter.Add] reproduce a filter whose size, rounds and salt are given.
+//
+// To restrict an event, you need none of these: RestrictHidden in package nip76
+// builds the filter for you, and its CheckRead asks it.
+//
+// # Choosing a rate
 //
 // A filter never misses a member, but it admits strangers at its false-positive
 // rate. Keys cost nothing to make, so whoever has seen a filter can try new ones

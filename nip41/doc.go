@@ -1,5 +1,6 @@
 // Package nip41 implements the NIP-41 draft: logging in to a relay with a signed
-// event and no challenge, optionally on another key's behalf.
+// event and no challenge, optionally on another key's behalf. A client starts with
+// [NewEvent], and a relay with [NewVerifier].
 //
 // NIP-42 replaced this draft, which was never merged (it is pull request 141 of
 // nostr-protocol/nips). Use package nip42 unless you control both ends, and need
@@ -11,14 +12,15 @@
 //
 // # Clients
 //
-// Sign what [NewEvent] returns, and send it as an [Accept], at any time. Add
-// [NonceTag] if one key may log in twice in a second, and a tag from [Delegate] to
-// log in as another key. [Parse] reads the relay's messages.
+// Sign what [NewEvent] returns, and send it with [Accept.Encode], at any time. Before
+// you sign, add [NonceTag] if one key may log in twice in a second, and a tag from
+// [Delegate] to log in as another key. [Parse] reads the relay's messages.
 //
 // # Relays
 //
-// Make one [Verifier], give it each login, and answer with OK from package nip42.
-// Its Session.Admit puts the key beside those of NIP-42, until [Login.Until].
+// Make one [Verifier] for all connections. Where [Parse] gives an [Accept], pass its
+// event to [Verifier.Verify], and answer with OK from package nip42. That package's
+// Session.Admit puts the key beside those of NIP-42, until [Login.Until].
 //
 // Replay protection is on by default, in a [MemoryStore]. A restart empties that,
 // so see [WithNotBefore]. Several machines must share one [ReplayStore]. Keys are

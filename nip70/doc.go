@@ -1,12 +1,14 @@
 // Package nip70 implements protected events: those with a ["-"] tag, which a
-// relay takes only from their author.
+// relay takes only from their author. A client calls [Protect], and a relay
+// [CheckPublish].
 //
 // # Relays
 //
-// Call [CheckPublish] on every event, once you have verified it, with the keys
-// that the connection has authenticated. Its error is the reason to send in OK.
-// A relay with no authentication passes no keys, and so refuses every protected
-// event, as NIP-70 demands.
+// Call [CheckPublish] on every event, once you have verified its id and signature,
+// with the keys that the connection has authenticated (see package nip42). Its
+// error is the reason to send in OK. A relay with no authentication passes no
+// keys, and so refuses every protected event, as NIP-70 demands. Package gate makes
+// this check and the others in one call.
 //
 // # Clients
 //

@@ -2,7 +2,6 @@ package nip70_test
 
 import (
 	"fmt"
-	"log"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -11,18 +10,17 @@ import (
 )
 
 func Example() {
-	// The client protects a note, then signs it.
-	note := nostr.Event{Kind: 1, CreatedAt: nostr.Now(), Content: "for this relay only"}
-	nip70.Protect(&note)
-	if err := note.Sign(nostr.GeneratePrivateKey()); err != nil {
-		log.Fatal(err)
-	}
+	author := "ca29c211f1c72d5b6622268ff43d2288ea2b2cb5b9aa196ff9f1704fc914b71b"
+	stranger := "460c25e682fda7832b52d1f22d3d22b3176d972f60dcdc3212ed8c92ef85065c"
 
-	// The relay checks it against each connection's keys.
-	stranger, _ := nostr.GetPublicKey(nostr.GeneratePrivateKey())
-	fmt.Println(nip70.CheckPublish(&note))
-	fmt.Println(nip70.CheckPublish(&note, stranger))
-	fmt.Println(nip70.CheckPublish(&note, stranger, note.PubKey))
+	note := nostr.Event{PubKey: author, Kind: 1, CreatedAt: nostr.Now(), Content: "for this relay only"}
+	nip70.Protect(&note) // the client does this before it signs
+
+	// The relay verifies the event, and checks it against the keys that have logged in.
+	fmt.Println(nip70.CheckPublish(&note))           // auth-required: ...
+	fmt.Println(nip70.CheckPublish(&note, stranger)) // restricted: ...
+	fmt.Println(nip70.CheckPublish(&note, author))   // <nil>
+
 	// Output:
 	// auth-required: only its author may publish a protected event
 	// restricted: only its author may publish a protected event

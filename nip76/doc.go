@@ -1,6 +1,7 @@
 // Package nip76 implements read permissions: tags that tell a relay who may
 // download an event. An "rp" tag names one reader. A "prp" tag holds a Bloom
-// filter of readers. The author may always read.
+// filter of readers. The author may always read. A client calls [Restrict], and a
+// relay [CheckPublish] and [CheckRead].
 //
 // NIP-76 is a draft. Neither tag encrypts, and a relay that does not know them
 // serves the event to everyone. Publish only to a relay that you know enforces
@@ -17,7 +18,8 @@
 // Call [CheckPublish] on the way in. Then check every way out: stored results,
 // live delivery (to "limit": 0 subscriptions too), COUNT, negentropy and search.
 // [CheckRead] judges one event for one connection, and [Visible] a query's
-// results. To judge one event for many connections, [Compile] it.
+// results. To judge one event for many connections, [Compile] it. Package gate
+// does all of this for a relay, and keeps the two rules below.
 //
 // Apply a filter's limit after the check, or a reader gets an empty page. Leave
 // hidden events out in silence, and end with EOSE as usual. An answer that

@@ -6,7 +6,6 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/nip70"
 	"github.com/nostracl/nostracl/nip76"
 )
 
@@ -16,21 +15,15 @@ const (
 )
 
 func Example() {
-	// The client restricts and protects a note, then signs it.
-	secretKey := nostr.GeneratePrivateKey()
 	note := nostr.Event{Kind: 1, CreatedAt: nostr.Now(), Content: "for one reader"}
-	nip70.Protect(&note)                                  // only I may publish it
-	if err := nip76.Restrict(&note, reader); err != nil { // only we may download it
+	if err := nip76.Restrict(&note, reader); err != nil { // the client does this before it signs
 		log.Fatal(err)
 	}
-	if err := note.Sign(secretKey); err != nil {
-		log.Fatal(err)
-	}
+	// The relay checks each event that it is about to send against the keys that have logged in.
+	fmt.Println(nip76.CheckRead(&note))           // auth-required: ...
+	fmt.Println(nip76.CheckRead(&note, stranger)) // restricted: ...
+	fmt.Println(nip76.CheckRead(&note, reader))   // <nil>
 
-	// The relay checks it against each connection's keys.
-	fmt.Println(nip76.CheckRead(&note))
-	fmt.Println(nip76.CheckRead(&note, stranger))
-	fmt.Println(nip76.CheckRead(&note, reader))
 	// Output:
 	// auth-required: this event is for its readers only
 	// restricted: this event is for its readers only
