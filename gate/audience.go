@@ -42,7 +42,7 @@ func (g *Gate) Audience(evt *nostr.Event) Audience {
 	case g.isForWrapHolders(evt): // a wrap is a p tag, so this covers a kind that is in both lists
 		a.byKind = only(evt.PubKey, nip68.MemberKeys(evt))
 	case slices.Contains(g.cfg.Private, evt.Kind):
-		a.byKind = only(evt.PubKey, recipients(evt))
+		a.byKind = only(evt.PubKey, valuesOf(evt, "p"))
 	}
 	return a
 }
@@ -54,13 +54,6 @@ func only(author string, others []string) nip76.Policy {
 		tags = append(tags, nostr.Tag{events.ReaderTag, key})
 	}
 	return nip76.Compile(&nostr.Event{PubKey: author, Tags: tags})
-}
-
-func recipients(evt *nostr.Event) (pubkeys []string) {
-	for tag := range evt.Tags.FindAll("p") {
-		pubkeys = append(pubkeys, tag[1])
-	}
-	return pubkeys
 }
 
 // Allows reports whether a connection with the authed keys may download the

@@ -19,10 +19,8 @@ const kindVanish = 62
 // [Config.Moderators], or the recipient of a gift wrap. Nothing deletes a deletion
 // request, or a request to vanish.
 //
-// Call it for each event that a request names, hidden or not, once
-// [Gate.CheckPublish] has taken the request. Pass over the others in silence: a
-// refusal would tell a stranger that they exist. Keep the request, for
-// [Gate.CheckNotDeleted].
+// It checks the signature each time. To carry out a whole request, store it, and
+// call [Gate.Obsolete].
 func (g *Gate) Deletes(request, target *nostr.Event) bool {
 	return g.deletesIfVerified(request, target) && nip42.VerifyEvent(request) == nil
 }
@@ -31,12 +29,14 @@ func (g *Gate) deletesIfVerified(request, target *nostr.Event) bool {
 	if g.isZero() || request == nil || target == nil || request.Kind != nostr.KindDeletion || isPermanent(target) {
 		return false
 	}
-	if !keys.HasTagged(owners(target), request.PubKey) && nip42.Require(g.cfg.Moderators, request.PubKey) != nil {
+	if !keys.HasTagged(owners(target), request.PubKey) && !g.isModerator(request.PubKey) {
 		return false
 	}
 	return request.Tags.ContainsAny("e", []string{target.ID}) ||
-		hasAddress(target) && request.CreatedAt >= target.CreatedAt && request.Tags.ContainsAny("a", []string{addressOf(target)})
+		hasAddress(target.Kind) && request.CreatedAt >= target.CreatedAt && request.Tags.ContainsAny("a", []string{addressOf(target)})
 }
+
+func (g *Gate) isModerator(pubkey string) bool { return nip42.Require(g.cfg.Moderators, pubkey) == nil }
 
 func isPermanent(evt *nostr.Event) bool {
 	return evt.Kind == nostr.KindDeletion || evt.Kind == kindVanish
@@ -47,19 +47,14 @@ func isPermanent(evt *nostr.Event) bool {
 func owners(evt *nostr.Event) []string {
 	pubkeys := []string{evt.PubKey}
 	if evt.Kind == nostr.KindGiftWrap {
-		pubkeys = append(pubkeys, recipients(evt)...)
+		pubkeys = append(pubkeys, valuesOf(evt, "p")...)
 	}
 	return pubkeys
 }
 
-func hasAddress(evt *nostr.Event) bool {
-	return nostr.IsReplaceableKind(evt.Kind) || nostr.IsAddressableKind(evt.Kind)
-}
+func hasAddress(kind int) bool { return nostr.IsReplaceableKind(kind) || nostr.IsAddressableKind(kind) }
 
 func addressOf(evt *nostr.Event) string { return events.Address(evt).AsTagReference() }
-
-// maxAuthors keeps a query within what the SQL stores take.
-const maxAuthors = 500
 
 // CheckNotDeleted returns [ErrDeleted] if a request in store [Gate.Deletes] evt, so
 // that nobody can publish it again. Call it after [Gate.CheckPublish], with a store
@@ -68,10 +63,15 @@ const maxAuthors = 500
 //
 // No number of strangers' requests can make it refuse an event. With
 // [Config.Moderators] it reads them all, past [Config.MaxScan], so that they cannot
-// bury a moderator's. A request counts for as long as its signer is a moderator.
+// bury a moderator's, short of crowding its second past the store's cap. A request
+// counts for as long as its signer is a moderator.
 func (g *Gate) CheckNotDeleted(ctx context.Context, store Store, evt *nostr.Event) error {
+	return lookup{Gate: g, ctx: ctx, store: store}.checkNotDeleted(evt)
+}
+
+func (l lookup) checkNotDeleted(evt *nostr.Event) error {
 	switch {
-	case g.isZero():
+	case l.isZero():
 		return closedGate.For(nil)
 	case evt == nil:
 		return nip42.ErrBadID
@@ -79,18 +79,21 @@ func (g *Gate) CheckNotDeleted(ctx context.Context, store Store, evt *nostr.Even
 		return nil
 	}
 	signers := slices.DeleteFunc(owners(evt), func(key string) bool { return !keys.IsSomebody(key) })
-	for _, f := range requestsNaming(evt) {
-		for authors := range slices.Chunk(signers, maxAuthors) {
-			f.Authors = authors
-			if err := g.findDeletion(g.newScan(ctx, store, f, unlimited), evt); err != nil {
+	for authors := range slices.Chunk(signers, maxListed) {
+		for _, requests := range l.requestsNaming(evt, authors) {
+			if err := l.findDeletion(requests, evt); err != nil {
 				return err
 			}
 		}
-		if g.cfg.Moderators != nil {
-			f.Authors = nil
-			if err := g.findDeletion(g.newScan(ctx, store, f, unlimited).unbounded(), evt); err != nil && !isIncomplete(err) {
-				return err
-			}
+	}
+	if l.cfg.Moderators == nil {
+		return nil
+	}
+	for _, requests := range l.requestsNaming(evt, nil) {
+		if err := l.findDeletion(requests.unbounded(), evt); isIncomplete(err) {
+			l.warn(errBuried) // as a refusal, it would let strangers block anyone's event
+		} else if err != nil {
+			return err
 		}
 	}
 	return nil
@@ -106,22 +109,4 @@ func (g *Gate) findDeletion(requests *scan, evt *nostr.Event) error {
 		}
 	}
 	return nil
-}
-
-// requestsNaming returns filters that find the requests which name evt, and maybe others.
-func requestsNaming(evt *nostr.Event) nostr.Filters {
-	byID := nostr.Filter{Kinds: []int{nostr.KindDeletion}, Tags: nostr.TagMap{"e": {evt.ID}}}
-	if !hasAddress(evt) {
-		return nostr.Filters{byID}
-	}
-	return nostr.Filters{byID, {Kinds: byID.Kinds, Since: &evt.CreatedAt, Tags: ifIndexed("a", addressOf(evt))}}
-}
-
-// ifIndexed returns the condition for a tag, or none if badger and lmdb would not
-// find it: they index no value that is empty or longer than 100 bytes.
-func ifIndexed(name, value string) nostr.TagMap {
-	if value == "" || len(value) > 100 {
-		return nil
-	}
-	return nostr.TagMap{name: {value}}
 }

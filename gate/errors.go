@@ -27,14 +27,17 @@ var (
 // the whole. A store that is indexed by [Audience] avoids it.
 var ErrIncomplete = refusal.New("error", "the results are incomplete")
 
-// isIncomplete is false for a store's error, whatever that wraps.
-func isIncomplete(err error) bool {
-	return errors.Is(err, ErrIncomplete) && !errors.Is(err, errStore)
-}
+func isIncomplete(err error) bool { return isOurs(err, ErrIncomplete) }
+func isDeleted(err error) bool    { return isOurs(err, ErrDeleted) }
+
+// isOurs is errors.Is, but false for a store's error, whatever that wraps.
+func isOurs(err, target error) bool { return errors.Is(err, target) && !errors.Is(err, errStore) }
 
 var (
 	errStore   = refusal.New("error", "the relay's store failed")
 	errNoStore = refusal.Refine(errStore, "the relay has no store")
+
+	errBuried = refusal.Refine(ErrIncomplete, "a moderator's request may have been missed, in a second that is past the store's cap")
 
 	errNotAnAuthor = refusal.Refine(refusal.ErrRestricted, "this relay does not take this author's events")
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"sync/atomic"
 
 	"github.com/nbd-wtf/go-nostr"
 
@@ -11,9 +12,12 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-// Khatru puts a [Gate] in front of a store on a khatru relay. Each method has the
-// name of the hook that it is for, and every one of them must be set; the manual's
-// page on relays has the lines to paste. They must be the relay's only hooks for
+// Khatru puts a [Gate] in front of a store on a khatru relay. Fill it in, and give it
+// to [Install].
+//
+// Its methods are for a relay that sets khatru's hooks by hand, and so leaves deletion
+// to khatru and replacement to the store, which both lose races. Each has the name of
+// its hook, and every one must be set. They must be the relay's only hooks for
 // QueryEvents and CountEvents, because khatru serves whatever any hook gives.
 //
 // It is safe for concurrent use, and must not be copied or changed once in use.
@@ -34,13 +38,19 @@ type Khatru struct {
 	// own errors. It may be called from several goroutines, and after a hook has returned.
 	OnError func(error)
 
-	broadcasts recentAudiences
+	broadcasts      recentAudiences
+	judgesDeletions atomic.Bool // khatru has called OverwriteDeletionOutcome
 }
 
 var errBareDTag = refusal.New("invalid", "a d tag must have a value")
 
 // RejectEvent is [Gate.CheckPublish], then [Gate.CheckNotDeleted].
 func (k *Khatru) RejectEvent(ctx context.Context, evt *nostr.Event) (reject bool, reason string) {
+	err := k.checkPublish(ctx, evt)
+	return err != nil, nip42.Reason(err)
+}
+
+func (k *Khatru) checkPublish(ctx context.Context, evt *nostr.Event) error {
 	err := nip42.VerifyEvent(evt)
 	if err == nil {
 		err = k.checkVerified(ctx, evt)
@@ -49,9 +59,9 @@ func (k *Khatru) RejectEvent(ctx context.Context, evt *nostr.Event) (reject bool
 		err = errBareDTag
 	}
 	if err == nil {
-		err = k.log(k.Gate.CheckNotDeleted(ctx, k.Store, evt))
+		err = k.log(k.lookup(ctx).checkNotDeleted(evt))
 	}
-	return err != nil, nip42.Reason(err)
+	return err
 }
 
 func (k *Khatru) checkVerified(ctx context.Context, evt *nostr.Event) error {
@@ -101,6 +111,10 @@ func (k *Khatru) PreventBroadcast(authed string, evt *nostr.Event) bool {
 	// Most subscribers fail the tags, and asking those first spares them a call.
 	a := &entry.audience
 	return !a.byTags.Allows(authed) || !a.allowsBesideTags([]string{authed})
+}
+
+func (k *Khatru) lookup(ctx context.Context) lookup {
+	return lookup{Gate: k.Gate, ctx: ctx, store: k.Store, onError: k.OnError}
 }
 
 func (k *Khatru) authed(ctx context.Context) string {

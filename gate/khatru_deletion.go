@@ -6,7 +6,9 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/internal/keys"
+	"github.com/nostracl/nostracl/nip42"
 )
 
 // OverwriteDeletionOutcome lets a request delete what [Gate.Deletes] says it does,
@@ -16,40 +18,76 @@ import (
 //
 // khatru has no way to pass over a target, so this accepts, and turns target into
 // an event with an id of zeros, which no store holds. target must have come from
-// [Khatru.QueryEvents], which hands out copies. A second hook beside this one cannot
-// let anyone else delete: use [Config.Moderators].
+// [Khatru.QueryEvents], which hands out copies, and for an address a placeholder
+// that this hook fills in. A second hook beside this one cannot let anyone else
+// delete: use [Config.Moderators].
 func (k *Khatru) OverwriteDeletionOutcome(ctx context.Context, target, deletion *nostr.Event) (accept bool, reason string) {
 	if target == nil {
 		return false, "there is no event to delete"
 	}
+	k.judgesDeletions.Store(true)
 	// khatru has checked the signature by now, but has not called RejectEvent.
 	if !k.Gate.deletesIfVerified(deletion, target) || k.checkVerified(ctx, deletion) != nil {
-		*target = nostr.Event{ID: keys.Zero, PubKey: keys.Zero, Kind: nostr.KindTextNote}
+		return passOver(target)
 	}
+	if target.ID != keys.Zero {
+		return true, ""
+	}
+	found, err := k.versionsUpTo(ctx, target).all()
+	if k.log(err) != nil && len(found) == 0 {
+		return false, nip42.Reason(err)
+	}
+	if len(found) == 0 || !k.Gate.deletesIfVerified(deletion, found[0]) {
+		return passOver(target)
+	}
+	*target = *found[0]
+	return true, ""
+}
+
+func passOver(target *nostr.Event) (accept bool, reason string) {
+	*target = nostr.Event{ID: keys.Zero, PubKey: keys.Zero, Kind: nostr.KindTextNote}
 	return true, ""
 }
 
 // targets answers khatru's own queries, whose results no client sees.
-func (k *Khatru) targets(ctx context.Context, f nostr.Filter) *scan {
-	var keep func(*nostr.Event) bool
-	switch d := f.Tags["d"]; {
-	case len(f.Kinds) != 1:
-	case nostr.IsReplaceableKind(f.Kinds[0]):
-		f.Tags = nil // khatru asks for a d tag, which these kinds do not have
-	case !nostr.IsAddressableKind(f.Kinds[0]):
-		return new(scan) // no event has this address, and looking could read all of an author's
-	case len(d) == 1:
-		f.Tags = ifIndexed("d", d[0])
-		keep = func(evt *nostr.Event) bool { return evt.Tags.GetD() == d[0] }
+//
+// khatru asks for each address in a request without saying who signed it, and looking
+// can mean reading all of an author's events. So the answer is a placeholder, and
+// OverwriteDeletionOutcome, which is given the request, looks if its signer may
+// delete. That must wait until the relay has shown that it calls that hook.
+func (k *Khatru) targets(ctx context.Context, f nostr.Filter) (chan *nostr.Event, error) {
+	switch {
+	case f.IDs == nil && f.Authors == nil:
+		return k.collect(k.expiring(ctx, f))
+	case !isKhatrusAddressLookup(f):
+		return k.collect(k.lookup(ctx).matching(f))
+	case !hasAddress(f.Kinds[0]) || !keys.IsHex(f.Authors[0]):
+		return closedChannel(nil), nil
 	}
-	s := k.Gate.newScan(ctx, k.Store, f, unlimited)
-	s.keep = keep
-	if f.IDs == nil && f.Authors == nil {
-		// Expiry reads the whole store once, and wants only these of it.
-		s.keep = func(evt *nostr.Event) bool { return evt.Tags.Find("expiration") != nil }
-		return s.unbounded()
+	placeholder := &nostr.Event{ID: keys.Zero, PubKey: f.Authors[0], Kind: f.Kinds[0], CreatedAt: *f.Until, Tags: nostr.Tags{{"d", f.Tags["d"][0]}}}
+	if !k.judgesDeletions.Load() {
+		if results, err := k.collect(k.versionsUpTo(ctx, placeholder)); err != nil || len(results) > 0 {
+			return results, err
+		}
 	}
+	return closedChannel([]*nostr.Event{placeholder}), nil
+}
+
+func (k *Khatru) versionsUpTo(ctx context.Context, evt *nostr.Event) *scan {
+	s := k.lookup(ctx).versions(series{evt.Kind, evt.PubKey}, events.Address(evt).Identifier)
+	s.filter.Until = &evt.CreatedAt
 	return s
+}
+
+// expiring is for khatru's expiry, which reads the whole store once, and wants only these of it.
+func (k *Khatru) expiring(ctx context.Context, f nostr.Filter) *scan {
+	s := k.lookup(ctx).matching(f).unbounded()
+	s.keep = func(evt *nostr.Event) bool { return evt.Tags.Find("expiration") != nil }
+	return s
+}
+
+func isKhatrusAddressLookup(f nostr.Filter) bool {
+	return len(f.Kinds) == 1 && len(f.Authors) == 1 && len(f.Tags["d"]) == 1 && f.Until != nil
 }
 
 // isKhatrusDeletionLookup finds the query with which khatru looks for an earlier

@@ -28,7 +28,7 @@ func (k *Khatru) QueryEvents(ctx context.Context, f nostr.Filter) (chan *nostr.E
 	case k.Gate.isZero() || isKhatrusDeletionLookup(f):
 		return closedChannel(nil), nil
 	case k.IsInternalCall != nil && k.IsInternalCall(ctx):
-		return k.collect(k.targets(ctx, f))
+		return k.targets(ctx, f)
 	case isTrusted(ctx):
 		return k.collect(k.Gate.visible(ctx, k.Store, f, k.Gate.queryLimit(ctx, f), authed))
 	case k.IsNegentropySession != nil && k.IsNegentropySession(ctx):
@@ -41,13 +41,12 @@ func (k *Khatru) QueryEvents(ctx context.Context, f nostr.Filter) (chan *nostr.E
 
 // collect is for the relay itself, which may change the store while it reads.
 func (k *Khatru) collect(s *scan) (chan *nostr.Event, error) {
-	var found []*nostr.Event
-	for evt, err := range s.run {
-		if err == nil {
-			found = append(found, copyOf(evt))
-		} else if !isIncomplete(k.log(err)) {
-			return nil, err
-		}
+	found, err := s.all()
+	if k.log(err) != nil && !isIncomplete(err) {
+		return nil, err
+	}
+	for i, evt := range found {
+		found[i] = copyOf(evt)
 	}
 	return closedChannel(found), nil
 }

@@ -3,7 +3,6 @@ package gate
 import (
 	"context"
 	"errors"
-	"maps"
 	"math"
 	"slices"
 
@@ -22,6 +21,7 @@ var errDone = errors.New("done")
 type pager struct {
 	source
 	filter            nostr.Filter
+	hint              nostr.TagMap // a tag that all the wanted matches have; see byHint
 	take              func([]*nostr.Event) error
 	pageSize          int
 	firstSize, stride int  // of the first page, and of the others if the store allows
@@ -44,6 +44,10 @@ func (p *pager) walk(take func([]*nostr.Event) error) error {
 		return p.byID()
 	case p.filter.Search != "":
 		return p.byLimit()
+	case p.hint != nil:
+		if err := p.byHint(); err != nil {
+			return err
+		}
 	}
 	return p.byDate()
 }
@@ -55,7 +59,7 @@ func (p *pager) give(pg page) error {
 	return errDone
 }
 
-// byID needs no until, which badger and lmdb ignore beside ids.
+// byID asks again for the ids that it has not been given.
 func (p *pager) byID() error {
 	f := p.filter
 	for size := p.firstSize; ; size = p.sure {
@@ -178,25 +182,4 @@ func (p *pager) widen(f nostr.Filter, pg page, isStuck func(page) bool) (page, e
 		}
 	}
 	return pg, nil
-}
-
-// mayBeCapped judges an answer that a larger limit did not lengthen: it is either
-// all that there is, or the store's cap. A query for anything tells which, unless
-// the store holds nothing else, or this is a search, whose index has a cap of its
-// own. What is left to go by then is that people set caps to round numbers.
-func (p *pager) mayBeCapped(pg page) bool {
-	length := len(pg.events)
-	if p.filter.Search == "" {
-		if p.budget <= length {
-			return true
-		}
-		sample, err := p.read(nostr.Filter{}, length+1)
-		switch {
-		case len(sample.events) > length:
-			return false
-		case err != nil || len(sample.events) == length && !maps.Equal(sample.ids(), pg.ids()):
-			return true
-		}
-	}
-	return length%50 == 0 || length == p.pageSize
 }

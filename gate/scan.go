@@ -17,7 +17,7 @@ type scan struct {
 }
 
 func (g *Gate) newScan(ctx context.Context, store Store, f nostr.Filter, limit int) *scan {
-	return &scan{pager: newPager(ctx, store, f, limit, g.cfg.PageSize, g.cfg.MaxScan), room: limit, patience: unlimited}
+	return &scan{pager: newPager(ctx, store, wellFormed(f), limit, g.cfg.PageSize, g.cfg.MaxScan), room: limit, patience: unlimited}
 }
 
 // unbounded lifts MaxScan.
@@ -68,16 +68,15 @@ func (s *scan) start() error {
 	return s.source.start(s.filter, min(s.firstSize, s.budget))
 }
 
-// isEmpty also finds the empty lists that some stores ignore, and others refuse.
-func (s *scan) isEmpty() bool {
-	f := s.filter
-	for _, values := range f.Tags {
-		if allowsNone(values) {
-			return true
-		}
-	}
-	return s.room == 0 || allowsNone(f.IDs) || allowsNone(f.Authors) || allowsNone(f.Kinds) ||
-		f.Since != nil && f.Until != nil && *f.Since > *f.Until
-}
+func (s *scan) isEmpty() bool { return s.room == 0 || matchesNothing(s.filter) }
 
-func allowsNone[T string | int](list []T) bool { return list != nil && len(list) == 0 }
+// all returns what run yields before its error, and that error.
+func (s *scan) all() (found []*nostr.Event, err error) {
+	for evt, err := range s.run {
+		if err != nil {
+			return found, err
+		}
+		found = append(found, evt)
+	}
+	return found, nil
+}

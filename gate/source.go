@@ -83,18 +83,6 @@ func (s *source) start(f nostr.Filter, size int) error {
 	return nil
 }
 
-// request asks for one second more than f does, because slicestore leaves out the
-// second of since. Badger would take a negative one for a huge one.
-func request(f nostr.Filter, size int) nostr.Filter {
-	since := f.Since
-	f.Limit, f.LimitZero, f.Since = size, false, nil
-	if since != nil && *since > 0 {
-		earlier := *since - 1
-		f.Since = &earlier
-	}
-	return f
-}
-
 func closedChannel(events []*nostr.Event) chan *nostr.Event {
 	out := make(chan *nostr.Event, len(events))
 	for _, evt := range events {

@@ -5,6 +5,8 @@ package eventstore
 import (
 	"cmp"
 	"context"
+	"errors"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -33,9 +35,8 @@ func New(habits Habits, events ...*nostr.Event) *Store {
 	return s
 }
 
+// add needs the lock, unless s is new.
 func (s *Store) add(events ...*nostr.Event) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	next := slices.Clone(events)
 	slices.Reverse(next)
 	next = append(next, s.events...)
@@ -55,31 +56,60 @@ func (s *Store) Events() []*nostr.Event {
 	return s.events
 }
 
+// ErrDupEvent is what SaveEvent returns for an event that the store has.
+var ErrDupEvent = errors.New("duplicate: event already exists")
+
 // SaveEvent stores evt.
-func (s *Store) SaveEvent(_ context.Context, evt *nostr.Event) error {
-	s.remove(func(old *nostr.Event) bool { return old.ID == evt.ID })
+func (s *Store) SaveEvent(ctx context.Context, evt *nostr.Event) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.writesCancel && ctx.Err() != nil:
+		return ctx.Err()
+	case s.searches != onlySearches && slices.ContainsFunc(s.events, hasID(evt.ID)):
+		return ErrDupEvent
+	}
+	s.events = slices.DeleteFunc(slices.Clone(s.events), hasID(evt.ID))
 	s.add(evt)
 	return nil
 }
 
-// ReplaceEvent stores evt in place of the other versions at its address.
+// ReplaceEvent takes the first event that its index finds for the last version, without
+// comparing their addresses.
 func (s *Store) ReplaceEvent(ctx context.Context, evt *nostr.Event) error {
-	s.remove(func(old *nostr.Event) bool {
-		return old.Kind == evt.Kind && old.PubKey == evt.PubKey && old.Tags.GetD() == evt.Tags.GetD()
-	})
+	f := nostr.Filter{Limit: 1, Kinds: []int{evt.Kind}, Authors: []string{evt.PubKey}}
+	if nostr.IsAddressableKind(evt.Kind) {
+		f.Tags = nostr.TagMap{"d": {evt.Tags.GetD()}}
+	}
+	for _, last := range s.answer(s.Events(), f) {
+		if last.CreatedAt > evt.CreatedAt || last.CreatedAt == evt.CreatedAt && last.ID <= evt.ID {
+			return nil
+		}
+		if err := s.DeleteEvent(ctx, last); err != nil {
+			return err
+		}
+	}
 	return s.SaveEvent(ctx, evt)
 }
 
 // DeleteEvent removes the event with evt's id, if there is one.
-func (s *Store) DeleteEvent(_ context.Context, evt *nostr.Event) error {
-	s.remove(func(old *nostr.Event) bool { return old.ID == evt.ID })
+func (s *Store) DeleteEvent(ctx context.Context, evt *nostr.Event) error {
+	had := slices.ContainsFunc(s.Events(), hasID(evt.ID))
+	runtime.Gosched() // for another call to come between
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.writesCancel && ctx.Err() != nil:
+		return ctx.Err()
+	case s.conflicts && had && !slices.ContainsFunc(s.events, hasID(evt.ID)):
+		return errors.New("transaction conflict")
+	}
+	s.events = slices.DeleteFunc(slices.Clone(s.events), hasID(evt.ID))
 	return nil
 }
 
-func (s *Store) remove(matches func(*nostr.Event) bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.events = slices.DeleteFunc(slices.Clone(s.events), matches)
+func hasID(id string) func(*nostr.Event) bool {
+	return func(evt *nostr.Event) bool { return evt.ID == id }
 }
 
 // QueryEvents sends its results from a goroutine, as the real backends do.

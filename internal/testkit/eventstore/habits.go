@@ -2,7 +2,10 @@ package eventstore
 
 import (
 	"cmp"
+	"encoding/binary"
+	"encoding/json"
 	"errors"
+	"math"
 	"slices"
 	"strings"
 
@@ -21,7 +24,12 @@ type Habits struct {
 	hangsOnCancel    bool                        // leaves the channel open
 	ignoresCancel    bool                        // blocks until it is drained
 	excludesSince    bool
-	matchesSubstring bool // of any tag, whatever its name
+	writesCancel     bool // fails a write whose context has ended
+	conflicts        bool // fails the second of two calls that remove one event at once
+	matchesSubstring bool // of the tags' JSON, whatever their names, and so misses a value that JSON escapes
+	matchesPrefix    bool // gives the longer values of a tag first, and stops at any event before since
+	oneAnAddress     bool // takes nostr.GetTheoreticalLimit for the limit
+	panicsOnLongKey  bool
 	trimsTagNames    bool // takes "#e" for "e"
 	boundsLists      bool // fails for more than 10 kinds, or 500 authors or ids
 	ignoresEmpty     bool // takes an empty list for no condition
@@ -51,19 +59,21 @@ var (
 	}
 	SQLite3 = Habits{
 		Name: "sqlite3", MaxLimit: 100, tieOrder: byID, ignoresEmpty: true, boundsLists: true, searches: searchesContent,
-		matchesSubstring: true,
+		matchesSubstring: true, writesCancel: true,
 	}
 	PostgreSQL = Habits{
 		Name: "postgresql", MaxLimit: 100, tieOrder: byID, ignoresEmpty: true, boundsLists: true, searches: searchesContent,
-		trimsTagNames: true,
+		trimsTagNames: true, writesCancel: true,
 	}
 	Badger = Habits{
 		Name: "badger", MaxLimit: 1000, quartersOverCap: true, ignoresCancel: true, ignoresEmpty: true, idsIgnoreRest: true,
-		repeatsMatches: true, skipsLongTags: true, searches: findsNothingBySearch,
+		repeatsMatches: true, skipsLongTags: true, searches: findsNothingBySearch, oneAnAddress: true,
+		matchesPrefix: true, conflicts: true,
 	}
 	LMDB = Habits{
 		Name: "lmdb", MaxLimit: 1500, quartersOverCap: true, ignoresCancel: true, ignoresEmpty: true, idsIgnoreRest: true,
 		repeatsMatches: true, skipsLongTags: true, searches: findsNothingBySearch, mentionsByKind: true,
+		oneAnAddress: true, panicsOnLongKey: true,
 	}
 	// Bluge is a search index, whose cap cannot be changed.
 	Bluge = Habits{Name: "bluge", MaxLimit: 150, ignoresCancel: true, ignoresEmpty: true, searches: onlySearches}
@@ -83,7 +93,54 @@ func (h Habits) OrdersByKind(f nostr.Filter) bool {
 	return h.mentionsByKind && len(f.Tags) == 1 && f.Tags["p"] != nil && f.Kinds == nil && f.IDs == nil
 }
 
+// prefixTag returns the tag whose longer values the store gives too, or "". The tests
+// have such values for these two alone.
+func (h Habits) prefixTag(f nostr.Filter) string {
+	for _, name := range []string{"a", "d"} {
+		if h.matchesPrefix && f.IDs == nil && f.Tags[name] != nil {
+			return name
+		}
+	}
+	return ""
+}
+
+// byPrefix returns the events that the tag's index has for f, in its order. A key there
+// is the value and then the date, so until is held against what follows the prefix.
+func byPrefix(events []*nostr.Event, f nostr.Filter, name string) (found []*nostr.Event) {
+	dated := func(value string, date nostr.Timestamp) string {
+		return string(binary.BigEndian.AppendUint32([]byte(value), uint32(date)))
+	}
+	until := nostr.Timestamp(math.MaxUint32)
+	if f.Until != nil {
+		until = *f.Until
+	}
+	for _, prefix := range f.Tags[name] {
+		keys := map[*nostr.Event]string{}
+		for _, evt := range events {
+			for tag := range evt.Tags.FindAll(name) {
+				if key := dated(tag[1], evt.CreatedAt); isIndexed(tag[1]) && strings.HasPrefix(tag[1], prefix) && key <= dated(prefix, until) {
+					keys[evt] = max(keys[evt], key)
+				}
+			}
+		}
+		indexed := slices.DeleteFunc(slices.Clone(events), func(evt *nostr.Event) bool { return keys[evt] == "" })
+		slices.SortStableFunc(indexed, func(a, b *nostr.Event) int { return cmp.Compare(keys[b], keys[a]) })
+		for _, evt := range indexed {
+			if f.Since != nil && evt.CreatedAt < *f.Since {
+				break
+			}
+			found = append(found, evt)
+		}
+	}
+	return found
+}
+
+func isIndexed(value string) bool { return value != "" && len(value) <= 100 }
+
 func (h Habits) check(f nostr.Filter) error {
+	if h.panicsOnLongKey && slices.ContainsFunc(slices.Concat(f.IDs, f.Authors), func(key string) bool { return len(key) > 64 }) {
+		panic("index out of range")
+	}
 	if h.boundsLists && (len(f.Kinds) > 10 || len(f.Authors) > 500 || len(f.IDs) > 500) {
 		return errors.New("a list is too long")
 	}
@@ -99,6 +156,11 @@ func (h Habits) answer(events []*nostr.Event, f nostr.Filter) (found []*nostr.Ev
 		events = slices.SortedStableFunc(slices.Values(events), func(a, b *nostr.Event) int { return cmp.Compare(len(a.Content), len(b.Content)) })
 	}
 	limit, misread := h.limit(f), h.misread(f)
+	if name := h.prefixTag(f); name != "" {
+		events = byPrefix(events, misread, name)
+		delete(misread.Tags, name)
+		misread.Until = nil
+	}
 	for _, evt := range events {
 		if h.OrdersByKind(f) && f.Since != nil && evt.CreatedAt < *f.Since && evt.Tags.ContainsAny("p", f.Tags["p"]) {
 			break
@@ -119,6 +181,8 @@ func (h Habits) limit(f nostr.Filter) int {
 		return 0
 	case h.idsIgnoreRest && len(f.IDs) > 0:
 		return len(f.IDs)
+	case h.oneAnAddress && nostr.GetTheoreticalLimit(f) > 0:
+		return nostr.GetTheoreticalLimit(f)
 	case f.Limit >= 1 && f.Limit <= h.MaxLimit:
 		return f.Limit
 	case h.quartersOverCap:
@@ -147,7 +211,7 @@ func (h Habits) misread(f nostr.Filter) nostr.Filter {
 			name = strings.TrimPrefix(name, "#")
 		}
 		if h.skipsLongTags {
-			values = slices.DeleteFunc(slices.Clone(values), func(value string) bool { return value == "" || len(value) > 100 })
+			values = slices.DeleteFunc(slices.Clone(values), func(value string) bool { return !isIndexed(value) })
 		}
 		tags[name] = values
 	}
@@ -158,8 +222,8 @@ func (h Habits) misread(f nostr.Filter) nostr.Filter {
 func (h Habits) timesMatched(f nostr.Filter, evt *nostr.Event) int {
 	if h.matchesSubstring {
 		for _, values := range f.Tags {
-			text := strings.Join(slices.Concat(evt.Tags...), "\n")
-			if !slices.ContainsFunc(values, func(value string) bool { return strings.Contains(text, value) }) {
+			text, _ := json.Marshal(evt.Tags)
+			if !slices.ContainsFunc(values, func(value string) bool { return strings.Contains(string(text), value) }) {
 				return 0
 			}
 		}

@@ -8,9 +8,12 @@ import (
 	"strings"
 
 	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/testkit/eventstore"
 )
 
 // Publish returns the reason for refusing evt, or "". It takes the signature for good.
+// khatru handles each message in a goroutine, so calls may overlap while nobody listens.
 func (ws *WebSocket) Publish(evt *nostr.Event) (reason string) {
 	r := ws.relay.forEvent(evt)
 	if evt.Kind == nostr.KindDeletion {
@@ -18,10 +21,13 @@ func (ws *WebSocket) Publish(evt *nostr.Event) (reason string) {
 			return reason
 		}
 	}
-	if _, err := r.AddEvent(ws.ctx, evt); err != nil {
+	skipBroadcast, err := r.AddEvent(ws.ctx, evt)
+	if err != nil {
 		return err.Error()
 	}
-	r.BroadcastEvent(evt)
+	if !skipBroadcast {
+		r.BroadcastEvent(evt)
+	}
 	return ""
 }
 
@@ -32,15 +38,21 @@ func (r *Relay) AddEvent(ctx context.Context, evt *nostr.Event) (skipBroadcast b
 			return true, errors.New(reason)
 		}
 	}
-	if !nostr.IsEphemeralKind(evt.Kind) {
-		if reason := r.store(ctx, evt); reason != "" {
-			return true, errors.New(reason)
-		}
+	if nostr.IsEphemeralKind(evt.Kind) {
+		return false, nil
 	}
-	return false, nil
+	switch err := r.store(ctx, evt); err { //nolint:errorlint // as khatru does
+	case nil:
+		r.track(evt)
+		return false, nil
+	case eventstore.ErrDupEvent:
+		return true, nil
+	default:
+		return false, errors.New(nostr.NormalizeOKMessage(err.Error(), "error"))
+	}
 }
 
-func (r *Relay) store(ctx context.Context, evt *nostr.Event) (reason string) {
+func (r *Relay) store(ctx context.Context, evt *nostr.Event) error {
 	deletions := nostr.Filters{{Kinds: []int{nostr.KindDeletion}, Tags: nostr.TagMap{"#e": {evt.ID}}}}
 	hooks := r.StoreEvent
 	if !nostr.IsRegularKind(evt.Kind) {
@@ -50,10 +62,9 @@ func (r *Relay) store(ctx context.Context, evt *nostr.Event) (reason string) {
 	}
 	for _, f := range deletions {
 		if r.first(ctx, f) != nil {
-			return "blocked: this event has been deleted"
+			return errors.New("blocked: this event has been deleted")
 		}
 	}
-	r.track(evt)
 	return runAll(ctx, hooks, evt)
 }
 
@@ -74,10 +85,10 @@ func (r *Relay) deleteTargets(ctx context.Context, deletion *nostr.Event) (reaso
 		if !accept {
 			return "blocked: " + reason
 		}
-		if reason := runAll(ctx, r.DeleteEvent, target); reason != "" {
-			return reason
+		if err := runAll(ctx, r.DeleteEvent, target); err != nil {
+			return err.Error()
 		}
-		delete(r.expiries, target.ID)
+		r.expiries.Delete(target.ID)
 	}
 	return ""
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"log"
 	"slices"
+	"sync"
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/nbd-wtf/go-nostr/nip40"
@@ -21,7 +22,7 @@ type Relay struct {
 	RejectEvent                           []func(context.Context, *nostr.Event) (bool, string)
 	OverwriteDeletionOutcome              []func(ctx context.Context, target, deletion *nostr.Event) (bool, string)
 	StoreEvent, ReplaceEvent, DeleteEvent []func(context.Context, *nostr.Event) error
-	RejectFilter                          []func(context.Context, nostr.Filter) (bool, string)
+	RejectFilter, RejectCountFilter       []func(context.Context, nostr.Filter) (bool, string)
 	QueryEvents                           []func(context.Context, nostr.Filter) (chan *nostr.Event, error)
 	CountEvents                           []func(context.Context, nostr.Filter) (int64, error)
 	CountEventsHLL                        []func(context.Context, nostr.Filter, int) (int64, *hyperloglog.HyperLogLog, error)
@@ -29,7 +30,7 @@ type Relay struct {
 
 	routes    []route
 	listeners []listener
-	expiries  map[string]nostr.Timestamp // by event id
+	expiries  sync.Map // from an event's id to its nostr.Timestamp
 	scanned   bool
 }
 
@@ -98,21 +99,18 @@ func (r Results) Wait() (events []*nostr.Event) {
 	return events
 }
 
-func runAll(ctx context.Context, hooks []func(context.Context, *nostr.Event) error, evt *nostr.Event) (reason string) {
+func runAll(ctx context.Context, hooks []func(context.Context, *nostr.Event) error, evt *nostr.Event) error {
 	for _, hook := range hooks {
 		if err := hook(ctx, evt); err != nil {
-			return "error: " + err.Error()
+			return err
 		}
 	}
-	return ""
+	return nil
 }
 
 func (r *Relay) track(evt *nostr.Event) {
 	if at := nip40.GetExpiration(evt.Tags); at != -1 {
-		if r.expiries == nil {
-			r.expiries = map[string]nostr.Timestamp{}
-		}
-		r.expiries[evt.ID] = at
+		r.expiries.Store(evt.ID, at)
 	}
 }
 
@@ -126,14 +124,14 @@ func (r *Relay) Expire(now nostr.Timestamp) {
 		}
 		r.scanned = true
 	}
-	for id, at := range r.expiries {
-		if at > now {
+	for id, at := range r.expiries.Range {
+		if at.(nostr.Timestamp) > now {
 			continue
 		}
-		if evt := r.first(ctx, nostr.Filter{IDs: []string{id}}); evt != nil {
-			runAll(ctx, r.DeleteEvent, evt)
+		if evt := r.first(ctx, nostr.Filter{IDs: []string{id.(string)}}); evt != nil {
+			_ = runAll(ctx, r.DeleteEvent, evt)
 		}
-		delete(r.expiries, id)
+		r.expiries.Delete(id)
 	}
 }
 

@@ -3,6 +3,7 @@ package khatru
 import (
 	"cmp"
 	"context"
+	"strings"
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/nbd-wtf/go-nostr/nip42"
@@ -23,6 +24,9 @@ type WebSocket struct {
 	Live       []*nostr.Event
 	Notices    []string
 
+	// HangUp ends the context that the hooks are given.
+	HangUp context.CancelFunc
+
 	relay *Relay
 	ctx   context.Context
 	host  string
@@ -31,7 +35,7 @@ type WebSocket struct {
 // Connect opens a connection whose X-Forwarded-Host header names host.
 func (r *Relay) Connect(host string) *WebSocket {
 	ws := &WebSocket{relay: r, host: host}
-	ws.ctx = context.WithValue(context.Background(), socketKey{}, ws)
+	ws.ctx, ws.HangUp = context.WithCancel(context.WithValue(context.Background(), socketKey{}, ws))
 	for _, hook := range r.OnConnect {
 		hook(ws.ctx)
 	}
@@ -40,7 +44,7 @@ func (r *Relay) Connect(host string) *WebSocket {
 
 // Auth reports whether the login was accepted.
 func (ws *WebSocket) Auth(evt *nostr.Event) bool {
-	pubkey, ok := nip42.ValidateAuthEvent(evt, Challenge, cmp.Or(ws.relay.ServiceURL, "wss://"+ws.host))
+	pubkey, ok := nip42.ValidateAuthEvent(evt, Challenge, strings.Replace(cmp.Or(ws.relay.ServiceURL, "https://"+ws.host), "http", "ws", 1))
 	if ok {
 		ws.AuthedPublicKey = pubkey
 	}
@@ -58,7 +62,7 @@ func (ws *WebSocket) Req(f nostr.Filter) (events []*nostr.Event, closed string) 
 func (ws *WebSocket) Subscribe(f nostr.Filter) (results Results, closed string) {
 	r := ws.relay.forFilter(f)
 	if !f.LimitZero {
-		if closed = r.reject(ws.ctx, f); closed != "" {
+		if closed = reject(ws.ctx, r.RejectFilter, f); closed != "" {
 			return nil, closed
 		}
 		var notices []string
@@ -73,15 +77,15 @@ func (ws *WebSocket) Subscribe(f nostr.Filter) (results Results, closed string) 
 // NEG-ERR. The client hears of no hook's error.
 func (ws *WebSocket) Sync(f nostr.Filter) (events []*nostr.Event, refused string) {
 	r, ctx := ws.relay.forFilter(f), eventstore.SetNegentropy(ws.ctx)
-	if refused = r.reject(ctx, f); refused != "" {
+	if refused = reject(ctx, r.RejectFilter, f); refused != "" {
 		return nil, refused
 	}
 	results, _ := r.start(ctx, f)
 	return results.Wait(), ""
 }
 
-func (r *Relay) reject(ctx context.Context, f nostr.Filter) (reason string) {
-	for _, hook := range r.RejectFilter {
+func reject(ctx context.Context, hooks []func(context.Context, nostr.Filter) (bool, string), f nostr.Filter) (reason string) {
+	for _, hook := range hooks {
 		if reject, reason := hook(ctx, f); reject {
 			return reason
 		}
@@ -101,6 +105,10 @@ func (ws *WebSocket) Count(f nostr.Filter) (total int64, sketch *hyperloglog.Hyp
 		return 0, nil
 	}
 	r, offset := ws.relay.forFilter(f), nip45.HyperLogLogEventPubkeyOffsetForFilter(f)
+	if reason := reject(ws.ctx, r.RejectCountFilter, f); reason != "" {
+		ws.Notices = append(ws.Notices, reason)
+		return 0, nil
+	}
 	if offset == -1 {
 		for _, hook := range r.CountEvents {
 			add(hook(ws.ctx, f))

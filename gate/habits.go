@@ -1,0 +1,117 @@
+package gate
+
+import (
+	"context"
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/keys"
+)
+
+// This file holds what the gate knows of the habits of eventstore's backends, as of
+// v0.17.8. One more is in the pager's moves: badger and lmdb ignore until beside ids,
+// and lmdb gives a bare #p by kind, so no order is relied on that a page does not show.
+
+// maxListed is the most ids or authors that the SQL stores take in one filter.
+const maxListed = 500
+
+// wellFormed drops the ids and authors that no event can have. One that is too long
+// makes lmdb panic, which ends the process, and another makes badger and lmdb give
+// nothing for the whole list. A list that loses all its values is empty, not nil.
+func wellFormed(f nostr.Filter) nostr.Filter {
+	isMalformed := func(value string) bool { return !keys.IsHex(value) }
+	f.IDs = slices.DeleteFunc(slices.Clone(f.IDs), isMalformed)
+	f.Authors = slices.DeleteFunc(slices.Clone(f.Authors), isMalformed)
+	return f
+}
+
+// matchesNothing finds the filters that no store is asked, because some take an empty
+// list for no condition, and others refuse it.
+func matchesNothing(f nostr.Filter) bool {
+	for _, values := range f.Tags {
+		if allowsNone(values) {
+			return true
+		}
+	}
+	return allowsNone(f.IDs) || allowsNone(f.Authors) || allowsNone(f.Kinds) ||
+		f.Since != nil && f.Until != nil && *f.Since > *f.Until
+}
+
+func allowsNone[T string | int](list []T) bool { return list != nil && len(list) == 0 }
+
+// request asks for one second more than f does, because slicestore leaves out the
+// second of since. Badger would take a negative one for a huge one.
+func request(f nostr.Filter, size int) nostr.Filter {
+	since := f.Since
+	f.Limit, f.LimitZero, f.Since = size, false, nil
+	if since != nil && *since > 0 {
+		earlier := *since - 1
+		f.Since = &earlier
+	}
+	return f
+}
+
+// everyVersion returns the filter for an author's events of a replaceable kind. Badger
+// and lmdb give one event for each address, whatever the limit, unless another sort of
+// kind is listed too. This one is ephemeral, so no relay has stored any.
+func everyVersion(kind int, author string) nostr.Filter {
+	const neverStored = 29999
+	return nostr.Filter{Kinds: []int{kind, neverStored}, Authors: []string{author}}
+}
+
+// hintFor returns the condition for a tag, or nil if some store would miss it: badger
+// and lmdb index no value that is empty or over 100 bytes, and sqlite3 searches the
+// tags' JSON for the value as it is, without the escapes.
+func hintFor(name, value string) nostr.TagMap {
+	quoted, _ := json.Marshal(value) // a string cannot fail
+	if value == "" || len(value) > 100 || string(quoted) != `"`+value+`"` {
+		return nil
+	}
+	return nostr.TagMap{name: {value}}
+}
+
+// byHint ends the walk if the hint narrows the answer to one page. A tag's index cannot
+// be paged: badger mixes in longer values that begin with the one asked for, out of
+// order, and with a since it stops at the first of them that is older.
+func (p *pager) byHint() error {
+	f := p.filter
+	f.Tags, f.Since = p.hint, nil
+	pg, err := p.read(f, p.firstSize)
+	if err != nil {
+		return err
+	}
+	return p.give(pg)
+}
+
+// withRetry calls a store's DeleteEvent again if it fails. Of two sweeps that remove
+// one event at once, badger fails the second with a conflict.
+func withRetry(ctx context.Context, remove writeHook, evt *nostr.Event) error {
+	if remove(ctx, evt) == nil {
+		return nil
+	}
+	return remove(ctx, evt)
+}
+
+// mayBeCapped judges an answer that a larger limit did not lengthen: it is either
+// all that there is, or the store's cap. A query for anything tells which, unless
+// the store holds nothing else, or this is a search, whose index has a cap of its
+// own. What is left to go by then is that people set caps to round numbers.
+func (p *pager) mayBeCapped(pg page) bool {
+	length := len(pg.events)
+	if p.filter.Search == "" {
+		if p.budget <= length {
+			return true
+		}
+		sample, err := p.read(nostr.Filter{}, length+1)
+		switch {
+		case len(sample.events) > length:
+			return false
+		case err != nil || len(sample.events) == length && !maps.Equal(sample.ids(), pg.ids()):
+			return true
+		}
+	}
+	return length%50 == 0 || length == p.pageSize
+}

@@ -1,0 +1,164 @@
+package gate
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/nbd-wtf/go-nostr/nip45/hyperloglog"
+)
+
+// Install guards a khatru relay with hooks.Gate. relay is a *khatru.Relay, and
+// WebSocket is khatru.WebSocket:
+//
+//	err := gate.Install[khatru.WebSocket](relay, hooks)
+//
+// Call it last, before the relay serves. The relay must have its ServiceURL, the
+// store's StoreEvent and DeleteEvent hooks, and no ReplaceEvent or
+// OverwriteDeletionOutcome hook. hooks must have its Gate, Store, GetAuthed and
+// IsInternalCall. Otherwise Install changes nothing, and its error says what to do.
+//
+// It replaces the hooks for QueryEvents, CountEvents and CountEventsHLL, because khatru
+// serves whatever any of them gives. It adds the gate's checks behind your own.
+//
+// It also takes over deletion and replacement. Each event goes to the StoreEvent hooks,
+// and then what [Gate.Obsolete] returns goes to the DeleteEvent hooks, even if the client
+// has hung up. So only a request that was accepted and stored deletes anything, through
+// AddEvent too. If removing fails, the client gets an error, and can send the event
+// again, though khatru then neither broadcasts it nor expires it before a restart.
+//
+// The DeleteEvent hooks run in order until one fails, so put the store's last: what it
+// still holds is found again. They may be given an event that is gone, or whose id is zeros.
+//
+// If you later add a hook that reads, stores, replaces or judges a deletion, the relay
+// refuses the requests that could reach it, and tells OnError.
+func Install[WebSocket any](relay any, hooks *Khatru) error {
+	fields, err := fieldsOf[WebSocket](relay)
+	if err == nil {
+		err = cmp.Or(hooks.checkFields(), fields.checkSetUp())
+	}
+	if err != nil {
+		return fmt.Errorf("gate: cannot install: %w", err)
+	}
+
+	in := &installed{Khatru: hooks, save: slices.Clone(*fields.store), remove: fields.delete}
+	in.query = takeOver(fields.query, in.queryEvents)
+	in.count = takeOver(fields.count, hooks.CountEvents)
+	in.countHLL = takeOver(fields.countHLL, hooks.CountEventsHLL)
+	in.store = takeOver(fields.store, in.storeAndSweep)
+	in.replace = takeOver(fields.replace, in.storeAndSweep)
+	in.outcome = takeOver(fields.outcome, in.deleteNothing)
+	*fields.rejectEvent = append(*fields.rejectEvent, in.rejectEvent)
+	*fields.rejectFilter = append(*fields.rejectFilter, in.rejectFilter)
+	*fields.rejectCount = append(*fields.rejectCount, in.rejectCount)
+	*fields.prevent = append(*fields.prevent, func(ws *WebSocket, evt *nostr.Event) bool {
+		return hooks.PreventBroadcast(reflect.ValueOf(ws).Elem().Field(fields.authedKey).String(), evt)
+	})
+	return nil
+}
+
+// The types of khatru's hooks.
+type (
+	writeHook        = func(context.Context, *nostr.Event) error
+	outcomeHook      = func(ctx context.Context, target, deletion *nostr.Event) (bool, string)
+	queryHook        = func(context.Context, nostr.Filter) (chan *nostr.Event, error)
+	countHook        = func(context.Context, nostr.Filter) (int64, error)
+	countHLLHook     = func(context.Context, nostr.Filter, int) (int64, *hyperloglog.HyperLogLog, error)
+	rejectEventHook  = func(context.Context, *nostr.Event) (bool, string)
+	rejectFilterHook = func(context.Context, nostr.Filter) (bool, string)
+)
+
+// relayFields points into a khatru.Relay, which this module cannot import.
+type relayFields[WebSocket any] struct {
+	serviceURL                *string
+	store, replace, delete    *[]writeHook
+	outcome                   *[]outcomeHook
+	query                     *[]queryHook
+	count                     *[]countHook
+	countHLL                  *[]countHLLHook
+	rejectEvent               *[]rejectEventHook
+	rejectFilter, rejectCount *[]rejectFilterHook
+	prevent                   *[]func(*WebSocket, *nostr.Event) bool
+	authedKey                 int // the index of AuthedPublicKey among a WebSocket's fields
+}
+
+func fieldsOf[WebSocket any](relay any) (f relayFields[WebSocket], err error) {
+	r, socket := reflect.Indirect(reflect.ValueOf(relay)), reflect.TypeFor[WebSocket]()
+	if r.Kind() != reflect.Struct {
+		return f, fmt.Errorf("the relay must be a *khatru.Relay that is not nil, and is a %T", relay)
+	}
+	if socket.Kind() != reflect.Struct {
+		return f, fmt.Errorf("the type argument must be khatru.WebSocket, and is %s", socket)
+	}
+	key, _ := socket.FieldByName("AuthedPublicKey")
+	if len(key.Index) != 1 || key.Type.Kind() != reflect.String {
+		return f, fmt.Errorf("the type argument must be khatru.WebSocket, but %s has no string AuthedPublicKey", socket)
+	}
+	f.authedKey = key.Index[0]
+	err = cmp.Or(
+		find(r, "ServiceURL", &f.serviceURL),
+		find(r, "StoreEvent", &f.store),
+		find(r, "ReplaceEvent", &f.replace),
+		find(r, "DeleteEvent", &f.delete),
+		find(r, "OverwriteDeletionOutcome", &f.outcome),
+		find(r, "QueryEvents", &f.query),
+		find(r, "CountEvents", &f.count),
+		find(r, "CountEventsHLL", &f.countHLL),
+		find(r, "RejectEvent", &f.rejectEvent),
+		find(r, "RejectFilter", &f.rejectFilter),
+		find(r, "RejectCountFilter", &f.rejectCount),
+		find(r, "PreventBroadcast", &f.prevent),
+	)
+	return f, err
+}
+
+func find[T any](relay reflect.Value, name string, pointer **T) error {
+	described, _ := relay.Type().FieldByName(name)
+	if want := reflect.TypeFor[T](); described.Type != want {
+		return fmt.Errorf("%s has no field %s of type %s, as the Relay of khatru v0.19 has", relay.Type(), name, want)
+	}
+	field, err := relay.FieldByIndexErr(described.Index) // a Router embeds its Relay, which may be nil
+	if err != nil || !field.CanSet() {
+		return fmt.Errorf("the field %s of this %s cannot be set: pass a *khatru.Relay", name, relay.Type())
+	}
+	*pointer = field.Addr().Interface().(*T)
+	return nil
+}
+
+func (f relayFields[WebSocket]) checkSetUp() error {
+	switch {
+	case *f.serviceURL == "":
+		return errors.New("set the relay's ServiceURL to its public URL, or a client's headers choose which relay a login is for")
+	case len(*f.store) == 0:
+		return errors.New("add the store's SaveEvent to the relay's StoreEvent hooks first")
+	case len(*f.delete) == 0:
+		return errors.New("add the store's DeleteEvent to the relay's DeleteEvent hooks first")
+	case len(*f.replace) > 0:
+		return errors.New("the relay has a ReplaceEvent hook: drop that line, since the gate replaces events " +
+			"through StoreEvent and DeleteEvent, and install only once")
+	case len(*f.outcome) > 0:
+		return errors.New("the relay has an OverwriteDeletionOutcome hook: drop that line, veto a deletion request " +
+			"in RejectEvent, and let others delete with Config.Moderators")
+	}
+	return nil
+}
+
+func (k *Khatru) checkFields() error {
+	switch {
+	case k == nil:
+		return errors.New("hooks is nil")
+	case k.Gate.isZero():
+		return errors.New("set hooks.Gate to a gate from gate.New")
+	case k.Store == nil:
+		return errors.New("set hooks.Store to the relay's store")
+	case k.GetAuthed == nil:
+		return errors.New("set hooks.GetAuthed to khatru.GetAuthed")
+	case k.IsInternalCall == nil:
+		return errors.New("set hooks.IsInternalCall to khatru.IsInternalCall")
+	}
+	return nil
+}

@@ -1,0 +1,146 @@
+package gate
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/events"
+	"github.com/nostracl/nostracl/nip42"
+)
+
+// Obsolete returns the events that must go now that stored is in store. Call it after
+// storing any event, a duplicate too, and remove what it returns. That is, each once:
+//
+//   - for a deletion request, what it [Gate.Deletes], in every version;
+//   - for a replaceable event, every version at its address but the newest that no
+//     stored request deletes, where the lowest id wins a tie;
+//   - stored itself, if a stored request deletes it. Do not broadcast it then.
+//
+// Of two writers that race, the later call sees both events, so this needs no lock,
+// even across processes. An event may be returned to both, so removing one that is
+// gone must do no harm.
+//
+// With an error, which is as for [Gate.Query], it still returns what it is sure of.
+// Remove that, and tell the client: sending the event again finishes the work.
+//
+// store must give hidden events too, and all that has been stored before the call. If
+// it makes up events, it must make up none at an address that clients publish to. It
+// is asked only for what a request's signer may delete, and the rest is passed over in
+// silence, since a refusal would tell a stranger what exists.
+func (g *Gate) Obsolete(ctx context.Context, store Store, stored *nostr.Event) ([]*nostr.Event, error) {
+	found, err := lookup{Gate: g, ctx: ctx, store: store}.obsolete(stored)
+	return found.all(), err
+}
+
+// obsolete holds the events that must go, by their reason.
+type obsolete struct{ deleted, replaced []*nostr.Event }
+
+func (o obsolete) all() []*nostr.Event { return slices.Concat(o.deleted, o.replaced) }
+
+func (l lookup) obsolete(stored *nostr.Event) (obsolete, error) {
+	switch {
+	case l.isZero():
+		return obsolete{}, closedGate.For(nil)
+	case stored == nil:
+		return obsolete{}, nip42.ErrBadID
+	case stored.Kind == nostr.KindDeletion:
+		deleted, err := l.deletedBy(stored)
+		return obsolete{deleted: deleted}, err
+	case !hasAddress(stored.Kind):
+		return l.allButNewest([]*nostr.Event{stored}, stored)
+	}
+	versions, scanErr := l.versions(series{stored.Kind, stored.PubKey}, events.Address(stored).Identifier).all()
+	found, err := l.allButNewest(versions, stored)
+	return found, cmp.Or(scanErr, err)
+}
+
+// allButNewest judges stored too if it is not among the versions: another sweep may
+// have removed it while a second store, such as a search index, was yet to be given it.
+// It then displaces nothing.
+func (l lookup) allButNewest(versions []*nostr.Event, stored *nostr.Event) (found obsolete, err error) {
+	isGone := !containsID(versions, stored.ID)
+	if isGone {
+		versions = append(versions, stored)
+	}
+	slices.SortFunc(versions, func(a, b *nostr.Event) int { return cmp.Or(newestFirst(a, b), cmp.Compare(a.ID, b.ID)) })
+	for i, version := range versions {
+		switch err := l.checkNotDeleted(version); {
+		case isDeleted(err):
+			found.deleted = append(found.deleted, version)
+		case err != nil:
+			return found, err
+		case version != stored || !isGone:
+			found.replaced = versions[i+1:]
+			return found, nil
+		}
+	}
+	return found, nil
+}
+
+func containsID(list []*nostr.Event, id string) bool {
+	return slices.ContainsFunc(list, func(evt *nostr.Event) bool { return evt.ID == id })
+}
+
+// deletedBy goes on after an error, so that one failure keeps no other target alive.
+func (l lookup) deletedBy(request *nostr.Event) (deleted []*nostr.Event, firstErr error) {
+	if err := nip42.VerifyEvent(request); err != nil {
+		return nil, err
+	}
+	seen := map[string]bool{}
+	for _, candidates := range slices.Concat(l.namedByID(request), l.namedByAddress(request)) {
+		found, err := candidates.all()
+		firstErr = cmp.Or(firstErr, err)
+		for _, evt := range found {
+			if !seen[evt.ID] && l.deletesIfVerified(request, evt) {
+				seen[evt.ID], deleted = true, append(deleted, evt)
+			}
+		}
+	}
+	return deleted, firstErr
+}
+
+// namedByID lifts MaxScan, since the request's own length bounds the work.
+func (l lookup) namedByID(request *nostr.Event) (scans []*scan) {
+	signer := []string{request.PubKey}
+	mayDelete := nostr.Filters{{Authors: signer}, {Kinds: []int{nostr.KindGiftWrap}, Tags: nostr.TagMap{"p": signer}}}
+	if l.isModerator(request.PubKey) {
+		mayDelete = nostr.Filters{{}}
+	}
+	for ids := range slices.Chunk(valuesOf(request, "e"), maxListed) {
+		for _, f := range mayDelete {
+			f.IDs = ids
+			scans = append(scans, l.matching(f).unbounded())
+		}
+	}
+	return scans
+}
+
+func (l lookup) namedByAddress(request *nostr.Event) (scans []*scan) {
+	isModerator, identifiers := l.isModerator(request.PubKey), map[series][]string{}
+	for _, address := range valuesOf(request, "a") {
+		number, rest, _ := strings.Cut(address, ":")
+		author, d, _ := strings.Cut(rest, ":")
+		if kind, err := strconv.Atoi(number); err == nil && hasAddress(kind) && (author == request.PubKey || isModerator) {
+			s := series{kind, author}
+			identifiers[s] = append(identifiers[s], d)
+		}
+	}
+	for s, named := range identifiers {
+		scans = append(scans, l.versions(s, named...))
+	}
+	return scans
+}
+
+// valuesOf returns the values of evt's tags with that name, each once.
+func valuesOf(evt *nostr.Event, name string) (values []string) {
+	for tag := range evt.Tags.FindAll(name) {
+		values = append(values, tag[1])
+	}
+	slices.Sort(values)
+	return slices.Compact(values)
+}
