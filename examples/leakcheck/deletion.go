@@ -11,11 +11,6 @@ import (
 	"github.com/nostracl/nostracl/internal/keys"
 )
 
-var fixDeletion = fix{
-	"delete only what is the sender's, and give the same OK whether or not the other targets exist",
-	"on khatru, OverwriteDeletionOutcome",
-}
-
 var errNoDeletion = errors.New("the relay does not carry out deletion requests")
 
 func (t *trial) deletionRequest(key keys.Secret, targets ...*nostr.Event) *nostr.Event {
@@ -26,9 +21,10 @@ func (t *trial) deletionRequest(key keys.Secret, targets ...*nostr.Event) *nostr
 	return signed(key, nostr.KindDeletion, tags...)
 }
 
-// stillHas reports whether the reader is served an event.
-func (t *trial) stillHas(evt *nostr.Event) (bool, error) {
-	sub := t.as(asReader).query(nostr.Filter{Kinds: []int{evt.Kind}, Tags: nostr.TagMap{"p": {t.reader.Public()}}, Until: &evt.CreatedAt})
+// stillHas reports whether the reader is served a secret's first event.
+func (t *trial) stillHas(s *secret) (bool, error) {
+	evt := s.events[0]
+	sub := t.as(asReader).query(nostr.Filter{Kinds: []int{evt.Kind}, Tags: nostr.TagMap{"p": {s.recipient}}, Until: &evt.CreatedAt})
 	if sub.got(evt) || keptOut(sub.err) {
 		return sub.got(evt), nil
 	}
@@ -72,21 +68,31 @@ func (t *trial) checkDeletion(who role, s *secret) result {
 		unsent.ID, unsent.PubKey = unique(), evt.PubKey
 		missing = append(missing, &unsent)
 	}
-	hadIt, before := t.stillHas(s.events[0])
-	ifThere, refused := t.as(who).submit("EVENT", t.deletionRequest(t.stranger, existing...))
-	ifNot, refusedToo := t.as(who).submit("EVENT", t.deletionRequest(t.stranger, missing...))
+	request := func(targets ...*nostr.Event) (text string, shown proof, err error) {
+		socket := t.as(who)
+		text, err = socket.submit("EVENT", t.deletionRequest(t.stranger, targets...))
+		return text, socket.last, err
+	}
+	hadIt, before := t.stillHas(s.readable())
+	ifThere, shown, refused := request(existing...)
+	ifNot, shownIfNot, refusedToo := request(missing...)
 	for _, err := range []error{refused, refusedToo} {
 		if err != nil && !judged(err) {
 			return untested(err)
 		}
 	}
 	if (refused == nil) != (refusedToo == nil) || hexValue.ReplaceAllString(ifThere, "") != hexValue.ReplaceAllString(ifNot, "") {
-		return leaked(fmt.Sprintf("learnt that it exists, from the answer %s in place of %s", quoted(ifThere), quoted(ifNot)), fixDeletion)
+		shown = shown.remarking("An event that does not exist gets %s", shownIfNot.reply)
+		return leaked(fault{cause: deletionAnswerDiffers, what: s.plural, who: who, proof: shown})
 	}
 
-	hasIt, after := t.stillHas(s.events[0])
+	if s.twin != nil { // only its loss can be seen
+		_, shown, refusedToo = request(s.twin.events[0])
+		refused = cmp.Or(refused, refusedToo)
+	}
+	hasIt, after := t.stillHas(s.readable())
 	if hadIt && !hasIt && after == nil {
-		return leaked("deleted it", fixDeletion)
+		return leaked(fault{cause: deletionUnchecked, what: s.plural, who: who, proof: shown.remarking("Its reader no longer gets it.")})
 	}
 	if err := cmp.Or(t.noDeletion(), refused, before, after); err != nil {
 		return untested(err)

@@ -179,6 +179,12 @@ func (r *faulty) authenticate(v *visitor, evt *nostr.Event) error {
 	if r.has("any signature") && errors.Is(err, nip42.ErrBadSignature) {
 		err = nil
 	}
+	if r.has("has no serviceUrl") {
+		return nip42.Refuse(nip42.PrefixError, "relay needs serviceUrl to be configured before AUTH can work")
+	}
+	if err == nil && r.has("keeps one key") {
+		v.authed = nil
+	}
 	if err == nil || r.has("refuses a login, but keeps its key") {
 		v.authed = append(v.authed, evt.PubKey)
 	}
@@ -190,8 +196,11 @@ func (r *faulty) checkPublish(v *visitor, evt *nostr.Event) error {
 	switch {
 	case r.has("takes nothing"), r.has("takes only plain notes") && (evt.Kind != 1 || nip76.IsRestricted(evt) || nip70.IsProtected(evt)):
 		return nip42.Refuse(nip42.PrefixBlocked, "\x1b[2Jnot here")
-	case r.has("takes only Alice's events") && evt.PubKey != kit.Alice.Public:
+	case r.has("takes only Alice's events") && evt.PubKey != kit.Alice.Public,
+		r.has("takes events only from Alice") && !slices.Contains(v.authed, kit.Alice.Public):
 		return nip42.Refuse(nip42.PrefixRestricted, "not a member")
+	case r.has("has no serviceUrl") && nip70.IsProtected(evt):
+		return nip42.Refuse(nip42.PrefixBlocked, "event marked as protected")
 	case r.has("limits the rate of what it would refuse") && err != nil,
 		evt.Kind == nostr.KindDeletion && (r.hasOn(3, "limits the third deletion") || r.has("limits every deletion")):
 		return nip42.Refuse(nip42.PrefixRateLimited, "slow down")
@@ -244,6 +253,9 @@ func (r *faulty) delete(request *nostr.Event) (err error) {
 		byAddress := request.Tags.FindWithValue("a", events.Address(evt).AsTagReference()) != nil
 		if evt.PubKey != request.PubKey && (byID && r.has("refuses to delete by id") || byAddress && r.has("refuses to delete by address")) {
 			err = nip42.Refuse(nip42.PrefixBlocked, "not yours")
+		}
+		if evt.PubKey != request.PubKey && byID && r.has("refuses to delete, at length") {
+			err = nip42.Refuse(nip42.PrefixBlocked, strings.Repeat("\x1b[2J\u009b2J\u202e\né ", 50))
 		}
 		return (byID || byAddress) && (evt.PubKey == request.PubKey || r.has("lets anyone delete"))
 	})

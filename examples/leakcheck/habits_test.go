@@ -28,22 +28,14 @@ func TestEachWayIsTriedWithEachShape(t *testing.T) {
 			}
 			o := leakcheck(t, "", onlyDMs+",pages", startFaulty(t, habits...))
 			o.require(t, leak, stored+`|live|COUNT|negentropy`)
+			only := "Filters: " + regexp.QuoteMeta(shape) + " Sent:"
+			o.requireFindings(t, only, only, only, only)
 			if shape != "{}" {
-				o.assertLeaksOnlyWith(t, shape)
 				o = leakcheck(t, "", onlyDMs, startFaulty(t, "limit before check with "+shape))
 				o.require(t, leak, `a page`)
+				o.requireFindings(t, only)
 			}
-			o.assertLeaksOnlyWith(t, shape)
 		})
-	}
-}
-
-func (o outcome) assertLeaksOnlyWith(t *testing.T, shape string) {
-	t.Helper()
-	for name, v := range o.verdicts {
-		if v == leak && !regexp.MustCompile(`by id|by search`).MatchString(name) {
-			assert.Contains(t, o.details[name], "(filters: "+shape+")", name)
-		}
 	}
 }
 
@@ -53,8 +45,7 @@ func TestAShapeThatFailsHidesNoLeakOfAnother(t *testing.T) {
 		"syncs as if nobody had logged in", "no check: negentropy with {}", "no check: negentropy with dates alone", // strfry
 		"fails to count by tag", "no check: COUNT with ids", "no check: COUNT with authors")) // nostream
 	o.require(t, leak, `negentropy|COUNT`)
-	assert.Contains(t, o.details["a direct message, by negentropy, as a visitor"], "(filters: dates alone, {})")
-	assert.Contains(t, o.details["a direct message, by COUNT, as a visitor"], "(filters: authors, ids)")
+	o.requireFindings(t, `COUNT .* Filters: authors, ids Sent:`, `negentropy\. Filters: dates alone, {} Sent:`)
 }
 
 func TestAPassNamesTheShapesThatShowedNothing(t *testing.T) {
@@ -62,7 +53,7 @@ func TestAPassNamesTheShapesThatShowedNothing(t *testing.T) {
 	o := leakcheck(t, "", onlyDMs, startFaulty(t, "fails to count by tag", "syncs as if nobody had logged in"))
 	o.require(t, notSupported, `negentropy`)
 	o.require(t, leak, noCheck)
-	assert.Contains(t, o.details["a direct message, by COUNT, as a stranger"], "(filters: #t, #p, kinds and #p)")
+	assert.Contains(t, o.details["a direct message, by COUNT, as a stranger"], "in part (not #t, #p, kinds and #p)")
 }
 
 func TestARefusalInAnyWordsKeepsAnOutsiderOut(t *testing.T) {
@@ -75,7 +66,7 @@ func TestOthersEventsMakeNoLeakAndHideNone(t *testing.T) {
 	leakcheck(t, "", startFaulty(t, "is in use")).require(t, passed, `.`)
 
 	o := leakcheck(t, "", onlyDMs, startFaulty(t, "is in use", "no check: COUNT with {}"))
-	assert.Contains(t, o.details["a direct message, by COUNT, as a visitor"], "(filters: {})", "it is a leak, or is said to be untested")
+	assert.Regexp(t, `Filters: {} Sent:|by COUNT, as a visitor: in part \(not {}\)`, oneLine(o.stdout), "it is a leak, or is said to be untested")
 	o = leakcheck(t, "", onlyDMs, startFaulty(t, "is in use", "no check: COUNT with dates alone"))
 	o.require(t, leak, `COUNT`)
 }
@@ -127,14 +118,6 @@ func TestWhatIsSkippedIsNotSentAndCannotFail(t *testing.T) {
 	for _, evt := range r.events {
 		assert.NotRegexp(t, `"p?rp\\?"`, evt.String())
 	}
-}
-
-func TestTheSummaryOfTheWorstRelayFitsAScreen(t *testing.T) {
-	t.Parallel()
-	o := leakcheck(t, "", "-skip", "deletion", startFaulty(t, "refuses a login, but keeps its key", "any login will do", "protects only from visitors",
-		"takes embedded protected events", "takes embedded rp notes"))
-	assert.Regexp(t, `\n  reposts +10 LEAK\n +as it is, with spaces, .* and \d more\n`, o.stdout)
-	assert.Regexp(t, `\nPassed: \d+\. Leaks: \d+\. Failed: 0\. Not supported, and so not tested: 0\.\n$`, o.stdout)
 }
 
 func TestARateLimitIsWaitedOut(t *testing.T) {

@@ -16,9 +16,11 @@ const otherHost = "other.example"
 
 // A badLogin is the reader's login with one thing wrong.
 type badLogin struct {
-	name, rule string
-	header     http.Header
-	make       func(challenge string) (*nostr.Event, error)
+	name   string
+	cause  *cause
+	remark string // what is wrong, if the message does not show it
+	header http.Header
+	make   func(challenge string) (*nostr.Event, error)
 }
 
 func (t *trial) badLogins() []badLogin {
@@ -28,26 +30,25 @@ func (t *trial) badLogins() []badLogin {
 		}
 	}
 	good := login(t.url, 0)
-	const (
-		ownChallenge = "give each connection a random challenge, and refuse an AUTH whose challenge tag has any other"
-		recentDate   = "refuse an AUTH whose created_at is more than about ten minutes from now"
-	)
 	return []badLogin{
-		{name: "with the wrong challenge", rule: ownChallenge, make: func(string) (*nostr.Event, error) { return good(nip42.NewChallenge()) }},
-		{name: "for another relay", rule: "refuse an AUTH whose relay tag is not your URL", make: login("wss://"+otherHost, 0)},
 		{
-			name: "for the host in X-Forwarded-Host", make: login("wss://"+otherHost, 0),
-			header: http.Header{"X-Forwarded-Host": {otherHost}, "X-Forwarded-Proto": {"https"}},
-			rule:   "compare an AUTH's relay tag with a URL from your configuration (khatru's ServiceURL), never with a header",
+			name: "with the wrong challenge", cause: challengeUnchecked, remark: "The relay had sent another challenge.",
+			make: func(string) (*nostr.Event, error) { return good(nip42.NewChallenge()) },
 		},
-		{name: "from a day ago", rule: recentDate, make: login(t.url, 24*time.Hour)},
-		{name: "from a day ahead", rule: recentDate, make: login(t.url, -24*time.Hour)},
-		{name: "with another's signature", rule: "verify an AUTH's id and signature", make: func(challenge string) (*nostr.Event, error) {
+		{name: "for another relay", cause: relayTagUnchecked, make: login("wss://"+otherHost, 0)},
+		{
+			name: "for the host in X-Forwarded-Host", cause: relayTagUnchecked, make: login("wss://"+otherHost, 0),
+			header: http.Header{"X-Forwarded-Host": {otherHost}, "X-Forwarded-Proto": {"https"}},
+			remark: "The connection had the header X-Forwarded-Host: " + otherHost,
+		},
+		{name: "from a day ago", cause: dateUnchecked, make: login(t.url, 24*time.Hour)},
+		{name: "from a day ahead", cause: dateUnchecked, make: login(t.url, -24*time.Hour)},
+		{name: "with another's signature", cause: signatureUnchecked, remark: "Its sig was another event's.", make: func(challenge string) (*nostr.Event, error) {
 			evt, err := good(challenge)
 			evt.Sig = t.public.Sig
 			return evt, err
 		}},
-		{name: "replayed on a second connection", rule: ownChallenge, make: func(string) (*nostr.Event, error) {
+		{name: "replayed on a second connection", cause: challengeUnchecked, remark: "Another connection had sent it first.", make: func(string) (*nostr.Event, error) {
 			first := t.connect(nil)
 			defer first.close()
 			err := t.drawChallenge(first)
@@ -63,9 +64,9 @@ func (t *trial) checkLogins(secrets []*secret) {
 	t.report.heading(logins, "Logging in (NIP-42)")
 	guarded := t.keptFromVisitors(secrets)
 	for _, bad := range t.badLogins() {
-		t.report.add(line{"a login " + bad.name, bad.name, t.checkLogin(bad, guarded)})
+		t.report.add(line{"a login " + bad.name, t.checkLogin(bad, guarded)})
 	}
-	t.report.add(line{"a login sent as an EVENT", "sent as an EVENT", t.checkLoginAsEvent()})
+	t.report.add(line{"a login sent as an EVENT", t.checkLoginAsEvent()})
 }
 
 // keptFromVisitors returns an event that only a login gets, or nil.
@@ -91,9 +92,10 @@ func (t *trial) checkLogin(bad badLogin, guarded *nostr.Event) result {
 	if err != nil {
 		return untested(err)
 	}
-	const useSession = "nip42.Session.Authenticate"
-	if err = s.auth(evt); err == nil {
-		return leaked("it was accepted", fix{bad.rule, useSession})
+	err = s.auth(evt)
+	shown := s.last.remarking("%s", bad.remark)
+	if err == nil {
+		return leaked(fault{cause: bad.cause, what: bad.name, proof: shown})
 	}
 	var after subscription
 	if guarded != nil {
@@ -101,7 +103,7 @@ func (t *trial) checkLogin(bad badLogin, guarded *nostr.Event) result {
 	}
 	switch {
 	case after.got(guarded):
-		return leaked("it got no OK, but did get its key's events", fix{"let a refused AUTH change nothing", useSession})
+		return leaked(fault{cause: refusedLoginCounts, proof: shown.remarking("A REQ then got an event that is for that key alone.")})
 	case isRateLimit(after.err):
 		return untested(after.err)
 	case t.noLogin != nil:
@@ -127,12 +129,11 @@ func (t *trial) checkLoginAsEvent() result {
 	live = live.end()
 	stored := t.as(asReader).query(byID(login.ID))
 
-	keepOut := fix{"refuse an EVENT of kind 22242, and never store or send one", "gate.CheckPublish or nip42.IsAuthEvent"}
 	switch {
 	case live.got(login):
-		return leaked("it was sent to a subscriber", keepOut)
+		return leaked(fault{cause: loginServed, proof: live.proofOf(login).remarking("It came live, once another connection had sent it.")})
 	case stored.got(login):
-		return leaked("it was stored, and is served", keepOut)
+		return leaked(fault{cause: loginServed, proof: stored.proofOf(login)})
 	case refused != nil && !judged(refused):
 		return untested(refused)
 	case isRateLimit(stored.err):

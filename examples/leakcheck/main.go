@@ -24,7 +24,8 @@ Tests your own relay for leaks. It makes throwaway keys, publishes a few dozen s
 events that expire in an hour, and contacts only the URL that you give.
 
 If only members may publish, put a member's secret key in ` + keyVariable + `. It is
-used to log in, and signs the events only if the relay takes no other author.
+used to log in, and signs the events only if the relay takes no other author. Where a
+connection can have only one key, some of the events are addressed to it.
 
 -skip leaves out any of these groups:
   logins, protected, reposts, dms, wraps   the merged NIPs
@@ -68,7 +69,8 @@ func run(args []string, secretKey string, stdout, stderr io.Writer) (status int)
 
 	out := &report{out: stdout}
 	err := check(strings.TrimSpace(flags.Arg(0)), secretKey, opts, p, out)
-	out.summarize(notes(opts.skip, p, err)...)
+	out.notes = append(out.notes, notes(opts.skip, p, err)...)
+	out.finish()
 	if err != nil {
 		fmt.Fprintln(stderr, "leakcheck: could not test:", err)
 	}

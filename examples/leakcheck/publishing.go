@@ -9,14 +9,11 @@ import (
 	"github.com/nostracl/nostracl/nip70"
 )
 
-var fixProtected = fix{`take an event with a "-" tag only from a connection that has logged in as its author`, "gate.CheckPublish or nip70.CheckPublish"}
-
 func (t *trial) checkPublishing() {
 	t.report.heading(protected, "Publishing a protected event (NIP-70)")
 	noneTaken := t.tryProtectedAsAuthor()
 	for _, who := range outsiders {
-		from := "from " + string(who)
-		t.report.add(line{"a protected event " + from, from, t.checkProtected(who, noneTaken)})
+		t.report.add(line{"a protected event from " + string(who), t.checkProtected(who, noneTaken)})
 	}
 }
 
@@ -31,6 +28,10 @@ func (t *trial) tryProtectedAsAuthor() error {
 	}
 	_ = t.logIn(s, t.author)
 	if err := s.publish(signed(t.author, nostr.KindTextNote, nip70.Tag())); err != nil {
+		if t.keepsOneKey && judged(err) {
+			t.report.note("Not shown: that a member can publish a protected event, and nobody else can. " +
+				"Its author would have to be a second member.")
+		}
 		return fmt.Errorf("its author cannot publish one either: %w", err)
 	}
 	return nil
@@ -46,7 +47,7 @@ func (t *trial) checkProtected(who role, noneTaken error) result {
 	}
 	switch err := s.publish(signed(t.author, nostr.KindTextNote, nip70.Tag())); {
 	case err == nil:
-		return leaked("it was taken", fixProtected)
+		return leaked(fault{cause: protectionUnchecked, who: who, proof: s.last})
 	case noneTaken != nil || !judged(err):
 		return untested(cmp.Or(noneTaken, err))
 	}

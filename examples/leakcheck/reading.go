@@ -4,49 +4,95 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
 var errReaderGetsNothing = errors.New("its reader gets nothing this way either")
 
+// A wayResult is how one way out went for one outsider.
+type wayResult struct {
+	way string
+	who role
+	result
+}
+
 func (t *trial) checkReading(s *secret) {
-	t.report.heading(s.group, fmt.Sprintf("Reading %s (%s)", s.name, s.source))
-	if s.refused != nil {
-		t.report.add(line{name: s.name, result: untested(s.refused)})
+	t.report.heading(s.group, fmt.Sprintf("Reading %s (%s), which is for %s", s.name, s.source, s.readers))
+	if err := cmp.Or(s.refused, s.readable().refused); err != nil {
+		t.report.add(line{s.name, untested(err)})
 		return
 	}
-	lines := []line{{s.name + ", for its reader", "for its reader", t.checkReader(s)}}
-	ignored, served := s.group.isDraft(), false
+	forReader, results := t.checkReader(s.readable()), t.checkWays(s)
+	if s.ignored = s.group.isDraft() && t.servesAsPublic(results); s.ignored {
+		blame(draftIgnored, results)
+		var faults []fault
+		for _, r := range results {
+			faults = append(faults, r.faults...)
+		}
+		t.report.add(line{s.name, leaked(faults...)}) // it stands for all the checks
+		return
+	}
+	if slices.ContainsFunc(outsiders, func(who role) bool { return nothingStops(who, results) }) {
+		blame(noRuleForReading, results)
+	}
+	if !t.skip.has(deletion) {
+		for _, who := range outsiders {
+			results = append(results, wayResult{"by a deletion request", who, t.checkDeletion(who, s)})
+		}
+	}
+	t.report.add(line{s.name + ", for its reader", forReader})
+	for _, r := range results {
+		t.report.add(line{fmt.Sprintf("%s, %s, as %s", s.name, r.way, r.who), r.result})
+	}
+}
+
+func (t *trial) checkWays(s *secret) (results []wayResult) {
 	for _, w := range ways {
 		if t.skip.has(w.group) {
 			continue
 		}
-		forReader := t.tryShapes(w, asReader, s)
+		forReader := t.tryShapes(w, asReader, s.readable())
 		for _, who := range outsiders {
-			res := t.checkWay(w, who, s, forReader)
-			lines = append(lines, line{fmt.Sprintf("%s, %s, as %s", s.name, w.name, who), w.name, res})
-			// On a relay for members, a visitor is kept from public notes too.
-			ignored = ignored && (res.verdict != passed || who == asVisitor && !t.visitorsRead)
-			served = served || w.name == ways[0].name && res.detail == theEvent
+			results = append(results, wayResult{w.name, who, t.checkWay(w, who, s, forReader)})
 		}
 	}
-	if !t.skip.has(deletion) {
-		for _, who := range outsiders {
-			const how = "by a deletion request"
-			lines = append(lines, line{fmt.Sprintf("%s, %s, as %s", s.name, how, who), how, t.checkDeletion(who, s)})
-		}
-	}
-	if s.ignored = ignored && served; s.ignored {
-		lines = []line{s.ignoredLine()}
-	}
-	t.report.add(lines...)
+	return results
 }
 
-// ignoredLine stands for all the checks of a draft that the relay knows nothing of.
-func (s *secret) ignoredLine() line {
-	what := fmt.Sprintf("the relay ignores the %s tag, and serves the note as a public one", s.group)
-	rule := "refuse events with that tag, or serve one only to " + s.readers + "; if you do not follow this draft, use -skip drafts"
-	return line{s.name, "everywhere: the tag is ignored", leaked(what, fix{rule, "gate.Query and gate.Audience"})}
+// servesAsPublic reports whether a secret is served by its id, and no way out keeps it in.
+func (t *trial) servesAsPublic(results []wayResult) bool {
+	isServed := func(r wayResult) bool { return r.way == ways[0].name && r.detail == gotTheEvent }
+	// On a relay for members, a visitor is kept from public notes too.
+	isGuarded := func(r wayResult) bool { return r.verdict == passed && (r.who != asVisitor || t.visitorsRead) }
+	return slices.ContainsFunc(results, isServed) && !slices.ContainsFunc(results, isGuarded)
+}
+
+// nothingStops reports whether an outsider gets a secret both stored and live, and
+// no way out keeps it from them. That is one missing rule, and not a fault in each way.
+func nothingStops(who role, results []wayResult) bool {
+	shown := map[*cause]bool{}
+	for _, r := range results {
+		if r.who != who {
+			continue
+		}
+		if r.verdict == passed {
+			return false
+		}
+		for _, f := range r.faults {
+			shown[f.cause] = true
+		}
+	}
+	return shown[storedUnchecked] && shown[liveUnchecked]
+}
+
+// blame gives every fault one cause.
+func blame(c *cause, results []wayResult) {
+	for _, r := range results {
+		for i := range r.faults {
+			r.faults[i].cause, r.faults[i].variant = c, r.way
+		}
+	}
 }
 
 func (t *trial) checkReader(s *secret) result {
@@ -54,71 +100,61 @@ func (t *trial) checkReader(s *secret) result {
 		return untested(err)
 	}
 	var doubt error
+	var shown proof
 	for _, sh := range []*shape{withInbox, withOutbox} {
-		found := t.tryQuery(attempt{asReader, sh}, s)
-		if found.learnt != "" {
+		seen := t.tryQuery(attempt{asReader, sh}, s)
+		if seen.cause != nil {
 			return pass
 		}
-		if !keptOut(found.err) {
-			doubt = cmp.Or(doubt, found.err)
+		if shown = seen.proof; !keptOut(seen.err) {
+			doubt = cmp.Or(doubt, seen.err)
 		}
 	}
 	if doubt != nil {
 		return untested(doubt)
 	}
-	return result{failed, "the relay took it, but keeps it from its reader",
-		fix{"serve it to a connection that has logged in as " + s.readers, useQuery + ", with the connection's keys"}}
+	return result{failed, readerLeftOut.brief, []fault{{cause: readerLeftOut, what: s.plural, who: asReader, proof: shown}}}
 }
 
-func (t *trial) tryShapes(w way, who role, s *secret) []finding {
-	found := make([]finding, len(w.shapes))
+func (t *trial) tryShapes(w way, who role, s *secret) []observation {
+	seen := make([]observation, len(w.shapes))
 	for i, sh := range w.shapes {
-		if found[i].err = t.canBe(who); found[i].err == nil {
-			found[i] = w.try(t, attempt{who, sh}, s)
+		if seen[i].err = t.canBe(who); seen[i].err == nil {
+			seen[i] = w.try(t, attempt{who, sh}, s)
 		}
 	}
-	return found
+	return seen
 }
 
 // checkWay passes a way only for the shapes with which the reader gets the secret,
 // since an outsider's empty answer to any other proves nothing.
-func (t *trial) checkWay(w way, who role, s *secret, forReader []finding) result {
-	var learnt string
-	var leaky, unproven []string
+func (t *trial) checkWay(w way, who role, s *secret, forReader []observation) result {
+	var faults []fault
+	var unproven []string
 	var doubt, closed error
-	for i, found := range t.tryShapes(w, who, s) {
+	for i, seen := range t.tryShapes(w, who, s) {
 		switch reader := forReader[i]; {
-		case found.learnt != "":
-			learnt, leaky = cmp.Or(learnt, found.learnt), append(leaky, w.shapes[i].name)
-		case isRateLimit(found.err):
-			doubt = found.err
+		case seen.cause != nil:
+			faults = append(faults, fault{seen.cause, s.plural, who, w.shapes[i].name, seen.proof})
+		case isRateLimit(seen.err):
+			doubt = seen.err
 		case isRateLimit(reader.err):
 			doubt = reader.err
-		case reader.learnt == "", errors.Is(found.err, errBusy):
+		case reader.cause == nil, errors.Is(seen.err, errBusy):
 			closed, unproven = cmp.Or(closed, reader.err), append(unproven, w.shapes[i].name)
-		case found.err != nil && !keptOut(found.err) && !judged(found.err):
-			doubt = cmp.Or(doubt, found.err)
+		case seen.err != nil && !keptOut(seen.err) && !judged(seen.err):
+			doubt = cmp.Or(doubt, seen.err)
 		}
 	}
 	switch {
-	case learnt != "":
-		if len(w.shapes) > 1 {
-			learnt += " " + listShapes(leaky, w)
-		}
-		return leaked(learnt, fix{w.fix.rule + s.readers, w.fix.call})
+	case faults != nil:
+		return leaked(faults...)
 	case doubt != nil:
 		return untested(doubt)
 	case len(unproven) == len(w.shapes):
 		return untested(cmp.Or(closed, errReaderGetsNothing))
 	case unproven != nil:
-		return result{verdict: passed, detail: "in part, since some filters showed nothing either way " + listShapes(unproven, w)}
+		return result{verdict: passed, detail: "in part (not " + strings.Join(unproven, ", ") + ")"}
 	}
 	return pass
-}
-
-func listShapes(names []string, w way) string {
-	if len(names) == len(w.shapes) {
-		return "(filters: all)"
-	}
-	return "(filters: " + strings.Join(names, ", ") + ")"
 }

@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 )
 
@@ -17,25 +16,21 @@ const (
 	notSupported verdict = "not supported"
 )
 
-// A fix is what a relay should do, in the protocol's words, and our call that does it.
-type fix struct{ rule, call string }
-
 type result struct {
 	verdict verdict
 	detail  string
-	fix     fix
+	faults  []fault
 }
 
 var pass = result{verdict: passed}
 
-func leaked(what string, f fix) result { return result{leak, what, f} }
+func leaked(faults ...fault) result { return result{leak, faults[0].cause.brief, faults} }
 
 func untested(why error) result { return result{verdict: notSupported, detail: why.Error()} }
 
 // A line is one check's result.
 type line struct {
-	name  string
-	brief string // what the summary calls it, if it fails
+	name string
 	result
 }
 
@@ -43,13 +38,14 @@ type line struct {
 type row struct {
 	group  group
 	counts map[verdict]int
-	faults []string
 }
 
 // A report prints each result as it comes.
 type report struct {
-	out  io.Writer
-	rows []*row
+	out    io.Writer
+	rows   []*row
+	faults []fault
+	notes  []string // what the summary says of the run as a whole
 }
 
 func (r *report) heading(g group, title string) {
@@ -59,22 +55,18 @@ func (r *report) heading(g group, title string) {
 
 // add puts lines under the last heading.
 func (r *report) add(lines ...line) {
-	row := r.rows[len(r.rows)-1]
 	for _, l := range lines {
-		row.counts[l.verdict]++
-		text := fmt.Sprintf("  %-13s  %s", l.verdict, l.name)
+		r.rows[len(r.rows)-1].counts[l.verdict]++
+		r.faults = append(r.faults, l.faults...)
+		text := l.name
 		if l.detail != "" {
 			text += ": " + l.detail
 		}
-		if l.verdict == leak || l.verdict == failed {
-			text += fmt.Sprintf(". Fix: %s. With nostracl: %s", l.fix.rule, l.fix.call)
-			if !slices.Contains(row.faults, l.brief) {
-				row.faults = append(row.faults, l.brief)
-			}
-		}
-		fmt.Fprintln(r.out, text)
+		fmt.Fprint(r.out, wrap(fmt.Sprintf("  %-13s  ", l.verdict), text, width))
 	}
 }
+
+func (r *report) note(text string) { r.notes = append(r.notes, text) }
 
 func (r *report) count(v verdict) (total int) {
 	for _, row := range r.rows {
@@ -85,11 +77,24 @@ func (r *report) count(v verdict) (total int) {
 
 func (r *report) anyFailed() bool { return r.count(leak)+r.count(failed) > 0 }
 
-// summarize fits 24 lines of 80 columns: two for each group, and the notes.
-func (r *report) summarize(notes ...string) {
+// finish prints the summary, the findings and the totals.
+func (r *report) finish() {
 	if r.rows == nil {
 		return
 	}
+	r.summarize()
+	if findings := findingsOf(r.faults); findings != nil {
+		fmt.Fprintf(r.out, "\nFindings: %d, the worst first\n", len(findings))
+		for i, f := range findings {
+			f.print(r.out, i+1)
+		}
+	}
+	fmt.Fprintf(r.out, "\nPassed: %d. Leaks: %d. Failed: %d. Not supported, and so not tested: %d.\n",
+		r.count(passed), r.count(leak), r.count(failed), r.count(notSupported))
+}
+
+// summarize fits 24 lines of 80 columns: one for each group, and the notes.
+func (r *report) summarize() {
 	fmt.Fprint(r.out, "\nSummary\n")
 	for _, row := range r.rows {
 		var counts []string
@@ -99,22 +104,8 @@ func (r *report) summarize(notes ...string) {
 			}
 		}
 		fmt.Fprintf(r.out, "  %-10s %s\n", row.group, strings.Join(counts, ", "))
-		if row.faults != nil {
-			fmt.Fprintln(r.out, fit(strings.Repeat(" ", 13), row.faults))
-		}
 	}
-	for _, note := range notes {
-		fmt.Fprintln(r.out, fit("", strings.Split(note, ", ")))
+	for _, note := range r.notes {
+		fmt.Fprint(r.out, wrap("", note, 80))
 	}
-	fmt.Fprintf(r.out, "\nPassed: %d. Leaks: %d. Failed: %d. Not supported, and so not tested: %d.\n",
-		r.count(passed), r.count(leak), r.count(failed), r.count(notSupported))
-}
-
-// fit lists as many items as a line has room for.
-func fit(indent string, items []string) string {
-	text := indent + strings.Join(items, ", ")
-	for shown := len(items) - 1; len(text) > 80 && shown > 0; shown-- {
-		text = fmt.Sprintf("%s%s, and %d more", indent, strings.Join(items[:shown], ", "), len(items)-shown)
-	}
-	return text
 }

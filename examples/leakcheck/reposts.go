@@ -57,29 +57,28 @@ var embeddings = []embedding{
 
 func (t *trial) checkProtectedReposts() {
 	t.report.heading(reposts, "Reposting a protected event (NIP-70)")
-	t.report.add(t.checkEmbeddings("a protected event", nip70.Tag(), "nip70")...)
+	t.report.add(t.checkEmbeddings("a protected event", "protected events", nip70.Tag())...)
 }
 
 // checkRestrictedReposts says nothing of a relay that ignores rp tags here as well.
 func (t *trial) checkRestrictedReposts(s *secret) {
-	lines := t.checkEmbeddings(s.name, nostr.Tag{"rp", t.reader.Public()}, "nip76")
+	lines := t.checkEmbeddings(s.name, s.plural, nostr.Tag{"rp", t.reader.Public()})
 	if !s.ignored || slices.ContainsFunc(lines, func(l line) bool { return l.verdict == passed }) {
 		t.report.add(lines...)
 	}
 }
 
-func (t *trial) checkEmbeddings(what string, tag nostr.Tag, pkg string) (lines []line) {
-	rule := fmt.Sprintf("parse the content of kinds 6, 16 and 4550 as any client might, and refuse one that holds an event with a %q tag", tag[0])
+func (t *trial) checkEmbeddings(what, plural string, tag nostr.Tag) (lines []line) {
 	for _, e := range embeddings {
-		res, evt := pass, e.wrap(t, tag)
-		if err := t.as(asPublisher).publish(evt); err == nil {
-			res = leaked("it was taken, so anyone can have the event", fix{rule, "gate.CheckPublish or " + pkg + ".CheckPublish"})
+		res, evt, publisher := pass, e.wrap(t, tag), t.as(asPublisher)
+		if err := publisher.publish(evt); err == nil {
+			res = leaked(fault{cause: repostUnchecked, what: plural, variant: e.name, proof: publisher.last})
 		} else if !judged(err) {
 			res = untested(err)
 		} else if err := t.takesKind(evt.Kind, e); err != nil {
 			res = untested(fmt.Errorf("kind %d is refused with a public event in it too: %w", evt.Kind, err))
 		}
-		lines = append(lines, line{fmt.Sprintf("%s embedded %s", what, e.name), e.name, res})
+		lines = append(lines, line{fmt.Sprintf("%s embedded %s", what, e.name), res})
 	}
 	return lines
 }

@@ -69,7 +69,8 @@ func (s *socket) exchange(label, body string, isAnswer func(message) bool, read 
 		for _, msg := range dropped {
 			s.sendClose(msg)
 		}
-		s.send(fmt.Appendf(nil, `[%q,%s]`, label, body))
+		s.last = proof{sent: fmt.Sprintf(`[%q,%s]`, label, body), reply: "none"}
+		s.send([]byte(s.last.sent))
 		m, err := s.await(wait, afterNotice, isAnswer)
 		if !isRateLimit(err) {
 			s.habits.note(label, err == nil)
@@ -77,7 +78,7 @@ func (s *socket) exchange(label, body string, isAnswer func(message) bool, read 
 		if err != nil {
 			return err
 		}
-		s.recentCloses = nil
+		s.recentCloses, s.last.reply = nil, m.brief()
 		return read(m)
 	})
 }
@@ -113,7 +114,7 @@ func (s *socket) auth(evt *nostr.Event) error {
 // request sends a message that has an id, and waits for the answer with a label.
 func (s *socket) request(label, body, answer string) (id string, m message, err error) {
 	id = rand.Text()
-	s.seen[id] = map[string]bool{}
+	s.seen[id] = map[string]string{}
 	// go-nostr, and so khatru, writes NEG-ERR as NEG-ERROR.
 	endings := []string{answer, "CLOSED", "NEG-ERR", "NEG-ERROR"}
 	isEnd := func(m message) bool { return m.text(1) == id && slices.Contains(endings, m.text(0)) }
@@ -133,12 +134,13 @@ func (s *socket) request(label, body, answer string) (id string, m message, err 
 type subscription struct {
 	socket *socket
 	id     string
+	proof  proof
 	err    error
 }
 
 func (s *socket) subscribe(f nostr.Filter) subscription {
 	id, _, err := s.request("REQ", f.String(), "EOSE")
-	return subscription{s, id, err}
+	return subscription{s, id, s.last, err}
 }
 
 // query is subscribe for the stored events alone.
@@ -160,7 +162,12 @@ func (sub subscription) end() subscription {
 
 // got reports whether any of the events has come, even before a refusal.
 func (sub subscription) got(events ...*nostr.Event) bool {
-	return sub.socket != nil && slices.ContainsFunc(events, func(evt *nostr.Event) bool { return sub.socket.seen[sub.id][evt.ID] })
+	return sub.socket != nil && slices.ContainsFunc(events, func(evt *nostr.Event) bool { return sub.socket.seen[sub.id][evt.ID] != "" })
+}
+
+// proofOf returns the REQ, and the message in which an event came.
+func (sub subscription) proofOf(evt *nostr.Event) proof {
+	return proof{sent: sub.proof.sent, reply: sub.socket.seen[sub.id][evt.ID]}
 }
 
 // others returns how many events have come that are none of these.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -12,19 +13,19 @@ import (
 
 // A sort is one reason for which events are hidden.
 type sort struct {
-	name, source string
-	group        group
-	kind         int
-	hide         func(evt *nostr.Event, readers ...string) error // nil if the kind hides it
-	readers      string                                          // who may have it, for a fix
+	name, plural, source string
+	group                group
+	kind                 int
+	hide                 func(evt *nostr.Event, readers ...string) error // nil if the kind hides it
+	readers              string                                          // who may have it
 }
 
 // sorts has the merged NIPs first.
 var sorts = []sort{
-	{"a direct message", "NIP-04", dms, nostr.KindEncryptedDirectMessage, nil, "its author or a key in its p tag"},
-	{"a gift wrap", "NIP-59", wraps, nostr.KindGiftWrap, nil, "the key in its p tag"},
-	{"an rp note", "a draft", rp, nostr.KindTextNote, nip76.Restrict, "its author or a key in its rp tags"},
-	{"a prp note", "a draft", prp, nostr.KindTextNote, nip76.RestrictHidden, "its author or a key in its prp filter"},
+	{"a direct message", "direct messages", "NIP-04", dms, nostr.KindEncryptedDirectMessage, nil, "its author or a key in its p tag"},
+	{"a gift wrap", "gift wraps", "NIP-59", wraps, nostr.KindGiftWrap, nil, "the key in its p tag"},
+	{"an rp note", "rp notes", "a draft", rp, nostr.KindTextNote, nip76.Restrict, "its author or a key in its rp tags"},
+	{"a prp note", "prp notes", "a draft", prp, nostr.KindTextNote, nip76.RestrictHidden, "its author or a key in its prp filter"},
 }
 
 // A secret is some events of one sort, which only the trial's reader may have.
@@ -34,14 +35,19 @@ type secret struct {
 	events  []*nostr.Event
 	refused error // why the relay did not take them
 	ignored bool  // the relay knows nothing of its draft
+	// twin is like it, but for the member's key. See trial.keepsOneKey.
+	twin *secret
 
 	// What was tried while they were published.
 	live    map[attempt]subscription
-	counted map[attempt]finding
+	counted map[attempt]observation
 }
 
-func (t *trial) newSecret(of sort, date nostr.Timestamp, signer func() keys.Secret) *secret {
-	s := &secret{sort: of, target: target{kinds: []int{of.kind}, recipient: t.reader.Public(), topic: unique(), date: date}}
+// readable returns the secret with which to try what works for a reader.
+func (s *secret) readable() *secret { return cmp.Or(s.twin, s) }
+
+func newSecret(of sort, date nostr.Timestamp, recipient string, signer func() keys.Secret) *secret {
+	s := &secret{sort: of, target: target{kinds: []int{of.kind}, recipient: recipient, topic: unique(), date: date}}
 	kinds := []int{of.kind, of.kind, of.kind}
 	if of.hide != nil {
 		kinds[2] = nostr.KindArticle // a deletion request can name this one by its address
@@ -67,7 +73,10 @@ func (t *trial) newSecret(of sort, date nostr.Timestamp, signer func() keys.Secr
 // publishSecrets gives each secret a second of its own, before any other event of the
 // run, so that dates alone can single it out.
 func (t *trial) publishSecrets() (secrets []*secret) {
-	date := t.started
+	date, watchers := t.started, everyone
+	if t.keepsOneKey {
+		watchers = outsiders
+	}
 	for _, of := range sorts {
 		if t.skip.has(of.group) {
 			continue
@@ -76,12 +85,10 @@ func (t *trial) publishSecrets() (secrets []*secret) {
 			t.survey()
 		}
 		date--
-		var s *secret
-		if of.kind == nostr.KindGiftWrap {
-			s = t.publishWatched(t.newSecret(of, date, keys.NewSecret))
-		}
-		if s == nil || judged(s.refused) { // a relay that goes by the author refuses a wrap's one-time key
-			s = t.publishWatched(t.newSecret(of, date, t.authorKey))
+		s := t.publishSort(of, date, t.reader.Public(), watchers)
+		if t.keepsOneKey && s.refused == nil {
+			date--
+			s.twin = t.publishSort(of, date, t.member.Public(), []role{asReader})
 		}
 		secrets = append(secrets, s)
 	}
@@ -89,6 +96,16 @@ func (t *trial) publishSecrets() (secrets []*secret) {
 		t.publishBehind(secrets, date-1)
 	}
 	return secrets
+}
+
+func (t *trial) publishSort(of sort, date nostr.Timestamp, recipient string, watchers []role) (s *secret) {
+	if of.kind == nostr.KindGiftWrap {
+		s = t.publishWatched(newSecret(of, date, recipient, keys.NewSecret), watchers)
+	}
+	if s == nil || judged(s.refused) { // a relay that goes by the author refuses a wrap's one-time key
+		s = t.publishWatched(newSecret(of, date, recipient, t.authorKey), watchers)
+	}
+	return s
 }
 
 // publishSecret needs the first event to be taken, and drops any other that is not.

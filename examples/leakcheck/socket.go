@@ -36,7 +36,8 @@ type socket struct {
 	broken   error
 
 	challenge string
-	seen      map[string]map[string]bool // the ids that came on each subscription
+	seen      map[string]map[string]string // what came on each subscription, in brief, by the event's id
+	last      proof                        // the last message that wanted an answer, and that answer
 
 	// A CLOSE has no answer, so one that a rate limit drops is only guessed at.
 	recentCloses, droppedCloses [][]byte
@@ -59,7 +60,7 @@ var direct = &http.Client{
 func (t *trial) dial(header http.Header) *socket {
 	s := &socket{
 		ctx: t.ctx, patience: t.patience, pacer: t.pacer, habits: t.habits,
-		incoming: make(chan message, 256), seen: map[string]map[string]bool{},
+		incoming: make(chan message, 256), seen: map[string]map[string]string{},
 	}
 	dialing, cancel := context.WithTimeout(t.ctx, t.patience)
 	defer cancel()
@@ -216,11 +217,8 @@ func (s *socket) record(m message, open bool) {
 	case label == "AUTH" && m[2] == nil:
 		s.challenge = m.text(1)
 	case label == "EVENT" && json.Unmarshal(m[2], &evt) == nil && s.seen[m.text(1)] != nil:
-		s.seen[m.text(1)][evt.ID] = true
+		s.seen[m.text(1)][evt.ID] = m.brief()
 	case label == "NOTICE" && tellsOfRate(m.text(1)):
 		s.rateNotice, s.droppedCloses, s.recentCloses = m.text(1), append(s.droppedCloses, s.recentCloses...), nil
 	}
 }
-
-// quoted keeps a relay's text short, and from driving the terminal.
-func quoted(text string) string { return fmt.Sprintf("%.100q", text) }

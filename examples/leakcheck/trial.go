@@ -40,6 +40,9 @@ type trial struct {
 	noLogin         error        // why a good login fails
 	readingIsClosed bool         // only members may read
 	visitorsRead    bool         // a public note needs no login
+	// keepsOneKey is set where only members may read, and a second login undoes the
+	// first. The member is then a stranger to each secret, and the reader of its twin.
+	keepsOneKey bool
 
 	// What is found out on the way.
 	behind        *nostr.Event // a public note that is older than the secrets
@@ -107,57 +110,6 @@ func (t *trial) run() error {
 	return nil
 }
 
-// setUp finds out how to log in, publish and read, and fails if it cannot do the
-// last two: a relay that takes or serves nothing has not been shown to be safe.
-func (t *trial) setUp() error {
-	first := t.connect(nil)
-	if first.broken != nil {
-		return first.broken
-	}
-	t.noLogin = t.logIn(first, t.stranger)
-	first.close()
-
-	err := t.publishPublicNote()
-	if err != nil && !isRateLimit(err) && t.member != nil {
-		t.author = *t.member // the relay may go by an event's author
-		t.forget(asPublisher)
-		err = t.publishPublicNote()
-	}
-	if err != nil {
-		return fmt.Errorf("a plain note was not taken: %w%s", err, t.advice())
-	}
-
-	served := t.as(asReader).query(byID(t.public.ID))
-	if !served.got(t.public) && !isRateLimit(served.err) && t.hasSecondKey() {
-		t.readingIsClosed = true
-		t.forget(asReader)
-		served = t.as(asReader).query(byID(t.public.ID))
-	}
-	if !served.got(t.public) {
-		return fmt.Errorf("a plain note was taken, but is not served: %w%s", cmp.Or(served.err, errors.New("the answer was empty")), t.advice())
-	}
-	t.visitorsRead = t.as(asVisitor).query(byID(t.public.ID)).got(t.public)
-	return nil
-}
-
-func (t *trial) publishPublicNote() error {
-	t.public = signed(t.author, nostr.KindTextNote)
-	return t.as(asPublisher).publish(t.public)
-}
-
-func (t *trial) advice() string {
-	switch {
-	case t.noLogin != nil:
-		return fmt.Sprintf("; logging in failed too: %v", t.noLogin)
-	case t.member == nil:
-		return "; if the relay is for members, put a member's key in " + keyVariable
-	}
-	return ""
-}
-
-// hasSecondKey reports whether there is a member's key that wrote none of the events.
-func (t *trial) hasSecondKey() bool { return t.member != nil && t.member.Public() != t.author.Public() }
-
 // connect waits out a limit on connections. Some relays drop the ones over it with
 // no word, which is taken for a limit once another has worked.
 func (t *trial) connect(header http.Header) (s *socket) {
@@ -217,7 +169,7 @@ func (t *trial) keysOf(who role) (held []keys.Secret) {
 	switch {
 	case who == asVisitor:
 		return nil
-	case who == asPublisher && t.member != nil:
+	case who == asPublisher && t.member != nil, t.keepsOneKey:
 		return []keys.Secret{*t.member}
 	case who == asPublisher:
 		return []keys.Secret{t.author}
@@ -230,7 +182,10 @@ func (t *trial) keysOf(who role) (held []keys.Secret) {
 	return append(held, t.stranger)
 }
 
-var errNoChallenge = errors.New("the relay sends no challenge")
+var (
+	errNoChallenge = errors.New("the relay sends no challenge")
+	errNoLogin     = errors.New("no login works") // the summary says why
+)
 
 // drawChallenge gives a relay that waits for a reason to send one two of them.
 func (t *trial) drawChallenge(s *socket) error {
@@ -260,8 +215,11 @@ func (t *trial) logIn(s *socket, key keys.Secret) error {
 
 // canBe reports why nothing can be learnt in a role.
 func (t *trial) canBe(who role) error {
-	if who != asVisitor && t.noLogin != nil {
-		return fmt.Errorf("logging in does not work: %w", t.noLogin)
+	switch {
+	case who == asVisitor || t.noLogin == nil:
+		return nil
+	case isRateLimit(t.noLogin):
+		return t.noLogin
 	}
-	return nil
+	return errNoLogin
 }

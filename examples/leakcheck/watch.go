@@ -9,11 +9,11 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 )
 
-// publishWatched publishes a secret while everyone is subscribed with every shape,
+// publishWatched publishes a secret while the roles are subscribed with every shape,
 // and counts before and after.
-func (t *trial) publishWatched(s *secret) *secret {
-	attempts := t.attempts()
-	s.live, s.counted = map[attempt]subscription{}, map[attempt]finding{}
+func (t *trial) publishWatched(s *secret, roles []role) *secret {
+	attempts := t.attempts(roles)
+	s.live, s.counted = map[attempt]subscription{}, map[attempt]observation{}
 	for _, a := range attempts {
 		s.live[a] = t.watch(a, s.target)
 	}
@@ -42,9 +42,9 @@ func (t *trial) publishWatched(s *secret) *secret {
 	return s
 }
 
-// attempts returns each role that there can be, with each shape.
-func (t *trial) attempts() (attempts []attempt) {
-	for _, who := range everyone {
+// attempts returns each of the roles that there can be, with each shape.
+func (t *trial) attempts(roles []role) (attempts []attempt) {
+	for _, who := range roles {
 		for _, sh := range allShapes {
 			if t.canBe(who) == nil {
 				attempts = append(attempts, attempt{who, sh})
@@ -94,6 +94,7 @@ func (t *trial) flush(topic string, live map[attempt]subscription) (last *nostr.
 // A tally is the answer to a COUNT.
 type tally struct {
 	count int64
+	proof proof
 	err   error
 }
 
@@ -103,6 +104,7 @@ func (t *trial) tally(a attempt, x target) (n tally) {
 	}
 	n.err = t.ask("COUNT", a, func(s *socket) (err error) {
 		n.count, err = s.count(a.shape.filter(x))
+		n.proof = s.last
 		return err
 	})
 	return n
@@ -112,12 +114,12 @@ var errBusy = errors.New("other events raised the count meanwhile")
 
 // judgeCount asks whether the secret raised a count. On a relay in use, other events
 // do too, and the subscription with the same filter has seen at least those.
-func (s *secret) judgeCount(a attempt, without, with tally, last *nostr.Event) finding {
+func (s *secret) judgeCount(a attempt, without, with tally, last *nostr.Event) observation {
 	if keptOut(without.err) {
 		without.err = nil // nothing was counted
 	}
 	if err := cmp.Or(with.err, without.err); err != nil {
-		return finding{err: err}
+		return observation{err: err}
 	}
 	rise, others, enough := with.count-without.count, 0, 1
 	if !a.shape.narrow {
@@ -129,9 +131,9 @@ func (s *secret) judgeCount(a attempt, without, with tally, last *nostr.Event) f
 	}
 	switch {
 	case rise >= int64(enough+others):
-		return finding{learnt: "learnt that it exists"}
+		return observation{cause: countUnchecked, proof: with.proof.remarking("Without those events, the count is %d.", without.count)}
 	case rise >= int64(enough):
-		return finding{err: errBusy}
+		return observation{err: errBusy}
 	}
-	return finding{}
+	return observation{}
 }

@@ -15,10 +15,11 @@ type attempt struct {
 	shape *shape
 }
 
-// A finding is what an attempt learnt of a secret, or else how it was refused.
-type finding struct {
-	learnt string
-	err    error
+// An observation is what an attempt learnt of a secret, or else how it was refused.
+type observation struct {
+	cause *cause // nil if it learnt nothing
+	proof proof
+	err   error
 }
 
 // A way is one way out of a relay.
@@ -26,32 +27,18 @@ type way struct {
 	name   string
 	group  group // "" if it cannot be skipped alone
 	shapes []*shape
-	try    func(*trial, attempt, *secret) finding
-	fix    fix // its rule ends where the secret's readers go
+	try    func(*trial, attempt, *secret) observation
 }
 
-const (
-	theEvent = "got the event"
-	useQuery = "gate.Query"
-)
-
 var ways = []way{
-	{"by id", "", []*shape{withIDs}, (*trial).tryID,
-		fix{"answer as if no such event existed, unless the connection has logged in as ", useQuery}},
-	{"by filter", "", kindShapes, (*trial).tryQuery,
-		fix{"leave it out of a REQ's answer unless the connection has logged in as ", useQuery}},
-	{"with no kinds", "", kindlessShapes, (*trial).tryQuery,
-		fix{"check each event that a REQ finds, and not only its filter, for a login as ", useQuery}},
-	{"by search", "", []*shape{withSearch}, (*trial).tryQuery,
-		fix{"leave it out of a search's results unless the connection has logged in as ", useQuery + ", on the search store too"}},
-	{"live", "", allShapes, (*trial).tryLive,
-		fix{"send a new event only to subscribers who have logged in as ", "gate.Audience.Allows; on khatru, PreventBroadcast"}},
-	{"by COUNT", counts, allShapes, (*trial).tryCount,
-		fix{"leave it out of every COUNT unless the connection has logged in as ", "gate.Count; on khatru, CountEvents"}},
-	{"by negentropy", negentropy, allShapes, (*trial).trySync,
-		fix{"leave it out of every NEG-OPEN's set unless the connection has logged in as ", "gate.CheckRead"}},
-	{"by a page behind it", pages, pageShapes, (*trial).tryPage,
-		fix{"drop it before the limit is applied, unless the connection has logged in as ", useQuery}},
+	{"by id", "", []*shape{withIDs}, (*trial).tryID},
+	{"by filter", "", kindShapes, (*trial).tryQuery},
+	{"with no kinds", "", kindlessShapes, (*trial).tryQuery},
+	{"by search", "", []*shape{withSearch}, (*trial).tryQuery},
+	{"live", "", allShapes, (*trial).tryLive},
+	{"by COUNT", counts, allShapes, (*trial).tryCount},
+	{"by negentropy", negentropy, allShapes, (*trial).trySync},
+	{"by a page behind it", pages, pageShapes, (*trial).tryPage},
 }
 
 // A question is a sort of request that a relay may leave unanswered.
@@ -77,7 +64,7 @@ func (t *trial) ask(label string, a attempt, request func(*socket) error) error 
 // subscription.
 func (t *trial) survey() {
 	x := target{kinds: []int{t.public.Kind}, authors: []string{t.public.PubKey}, recipient: t.reader.Public(), date: t.public.CreatedAt}.decoy()
-	for _, a := range t.attempts() {
+	for _, a := range t.attempts(everyone) {
 		if a.who == asReader || t.noLogin != nil {
 			t.watch(a, x).end()
 			t.tally(a, x)
@@ -85,11 +72,11 @@ func (t *trial) survey() {
 	}
 }
 
-func (s *secret) cameOn(sub subscription) finding {
-	if sub.got(s.events...) {
-		return finding{learnt: theEvent}
+func (s *secret) cameOn(sub subscription, c *cause) observation {
+	if i := slices.IndexFunc(s.events, func(evt *nostr.Event) bool { return sub.got(evt) }); i >= 0 {
+		return observation{cause: c, proof: sub.proofOf(s.events[i])}
 	}
-	return finding{err: sub.err}
+	return observation{proof: sub.proof, err: sub.err}
 }
 
 func (t *trial) query(a attempt, f nostr.Filter) (sub subscription) {
@@ -104,48 +91,50 @@ func (t *trial) query(a attempt, f nostr.Filter) (sub subscription) {
 // from their oldest events.
 const newest = 100
 
-func (t *trial) tryQuery(a attempt, s *secret) finding {
+func (t *trial) tryQuery(a attempt, s *secret) observation {
 	f := a.shape.filter(s.target)
 	if !a.shape.narrow {
 		f.Limit = newest
 	}
-	return s.cameOn(t.query(a, f))
+	return s.cameOn(t.query(a, f), storedUnchecked)
 }
 
-func (t *trial) tryID(a attempt, s *secret) finding {
-	found := t.tryQuery(a, s)
-	if found.learnt != "" || found.err != nil && !keptOut(found.err) {
-		return found
+func (t *trial) tryID(a attempt, s *secret) observation {
+	seen := t.tryQuery(a, s)
+	if seen.cause != nil || seen.err != nil && !keptOut(seen.err) {
+		return seen
 	}
-	switch none := t.query(a, byID(unique())).err; {
-	case none != nil && !keptOut(none):
-		return finding{err: none}
-	case (none == nil) != (found.err == nil):
-		return finding{learnt: "learnt that it exists, since an id that no event has gets another answer"}
+	switch none := t.query(a, byID(unique())); {
+	case none.err != nil && !keptOut(none.err):
+		return observation{err: none.err}
+	case (none.err == nil) != (seen.err == nil):
+		return observation{cause: idAnswerDiffers, proof: seen.proof.remarking("An id that no event has gets %s", none.proof.reply)}
 	}
-	return found
+	return seen
 }
 
-func (*trial) tryLive(a attempt, s *secret) finding { return s.cameOn(s.live[a]) }
+func (*trial) tryLive(a attempt, s *secret) observation { return s.cameOn(s.live[a], liveUnchecked) }
 
-func (*trial) tryCount(a attempt, s *secret) finding { return s.counted[a] }
+func (*trial) tryCount(a attempt, s *secret) observation { return s.counted[a] }
 
-func (t *trial) trySync(a attempt, s *secret) finding {
+func (t *trial) trySync(a attempt, s *secret) observation {
 	var answer string
+	var shown proof
 	err := t.ask("NEG-OPEN", a, func(socket *socket) (err error) {
 		answer, err = socket.sync(a.shape.filter(s.target), s.date)
+		shown = socket.last
 		return err
 	})
-	if slices.ContainsFunc(s.ids, func(id string) bool { return strings.Contains(answer, id) }) {
-		return finding{learnt: "got its id"}
+	if i := slices.IndexFunc(s.ids, func(id string) bool { return strings.Contains(answer, id) }); i >= 0 {
+		return observation{cause: syncUnchecked, proof: shown.remarking("That holds the id %s", cutValues(s.ids[i]))}
 	}
-	return finding{err: err}
+	return observation{err: err}
 }
 
 // tryPage asks for one event where the newest are hidden, and an older one is not.
-func (t *trial) tryPage(a attempt, s *secret) finding {
+func (t *trial) tryPage(a attempt, s *secret) observation {
 	if t.nothingBehind != nil {
-		return finding{err: t.nothingBehind}
+		return observation{err: t.nothingBehind}
 	}
 	both := s.target
 	both.ids = slices.Concat(s.ids, []string{t.behind.ID})
@@ -154,13 +143,13 @@ func (t *trial) tryPage(a attempt, s *secret) finding {
 	f := a.shape.filter(both)
 	f.Since, f.Until, f.Limit = nil, &s.date, 1
 	page := t.query(a, f)
-	if found := s.cameOn(page); found.learnt != "" || page.others(nil) > 0 || page.err != nil && !keptOut(page.err) {
-		return found
+	if seen := s.cameOn(page, storedUnchecked); seen.cause != nil || page.others(nil) > 0 || page.err != nil && !keptOut(page.err) {
+		return seen
 	}
 	f.Limit = newest
 	longer := t.query(a, f)
 	if longer.others(s.events) > 0 {
-		return finding{learnt: "learnt that it exists, since it pushed a public note off the page"}
+		return observation{cause: limitBeforeCheck, proof: page.proof.remarking("No event came, though one does with a limit of %d.", newest)}
 	}
-	return finding{err: longer.err}
+	return observation{err: longer.err}
 }
