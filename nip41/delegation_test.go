@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -114,6 +115,18 @@ func TestABadDelegationLogsInNobody(t *testing.T) {
 	require.NoError(t, verify(v, login(0, good), kit.Now), "the refusals took no room in the store")
 	_, err := nip41.CheckDelegation(nil, kit.Now)
 	require.Error(t, err)
+}
+
+func TestAMalformedDelegationIsNamedAsSuch(t *testing.T) {
+	for _, i := range []int{1, 3} {
+		good := aliceToBob("kind=22241")
+		for _, value := range []string{"", good[i][2:], good[i] + "00", strings.ToUpper(good[i])} {
+			tag := slices.Clone(good)
+			tag[i] = value
+			_, err := nip41.CheckDelegation(login(0, tag), kit.Now)
+			require.ErrorContains(t, err, "in lowercase hex", tag)
+		}
+	}
 }
 
 func TestTheExampleOfNIP26IsRefusedForItsDateAlone(t *testing.T) {

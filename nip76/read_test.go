@@ -74,6 +74,16 @@ func TestMalformedTagsRestrictAndGrantNothing(t *testing.T) {
 	}
 }
 
+func TestAKeyOfZerosIsNobody(t *testing.T) {
+	zeros := strings.Repeat("0", 64)
+	matchesAll := nostr.Tag{"prp", "8:1:/w==:"}
+	require.True(t, allows(t, note(matchesAll), kit.Stranger.Public))
+	for _, evt := range []*nostr.Event{note(matchesAll), note(nostr.Tag{"rp", zeros}), {PubKey: zeros, Tags: nostr.Tags{rpBob}}} {
+		assert.False(t, allows(t, evt, zeros), evt.Tags)
+		assert.NotContains(t, nip76.Compile(evt).Readers(), zeros)
+	}
+}
+
 func TestFilterLimits(t *testing.T) {
 	repeat := func(tag nostr.Tag, count int) nostr.Tags { return slices.Repeat(nostr.Tags{tag}, count) }
 	for cause, tags := range map[string]struct{ within, past nostr.Tags }{
@@ -146,6 +156,8 @@ func TestReadingDoesNotAllocate(t *testing.T) {
 			policy.Allows(authed...)
 		})
 	}
+	forCarol := note(prpCarol)
+	kit.AssertNoAllocs(t, "a visitor costs no decoding", func() { _ = nip76.CheckRead(forCarol) })
 	kit.AssertNoAllocs(t, "listed arguments", func() {
 		_ = nip76.CheckRead(forBob, kit.Stranger.Public, kit.Bob.Public)
 		policy.Allows(kit.Stranger.Public, kit.Carol.Public)

@@ -51,16 +51,17 @@ func TestKeysAreReadAsPeopleTypeThem(t *testing.T) {
 
 func TestBadPublicKeysAreRefusedByCause(t *testing.T) {
 	for typed, cause := range map[string]string{
-		" ":                                "empty",
-		kit.Alice.Nsec():                   "nsec",
-		"nostr:" + kit.Alice.Nsec()[:40]:   "nsec",
-		kit.Alice.Public[1:]:               "64 hex digits",
-		"02" + kit.Alice.Public:            "64 hex digits",
-		kit.Alice.Npub()[:62]:              "mistyped",
-		encodeBech32("npub", 1, 2):         "mistyped",
-		encodeBech32("nprofile", 0, 32, 1): "mistyped",
-		encodeBech32("npub1x", 1):          "mistyped",
-		shortKindRef:                       "64 hex digits",
+		" ":                                 "empty",
+		kit.Alice.Nsec():                    "nsec",
+		"nostr:" + kit.Alice.Nsec()[:40]:    "nsec",
+		kit.Alice.Public[1:]:                "64 hex digits",
+		"02" + kit.Alice.Public:             "64 hex digits",
+		kit.Alice.Npub()[:62]:               "mistyped",
+		encodeBech32("npub", 1, 2):          "mistyped",
+		encodeBech32("nprofile", 0, 32, 1):  "mistyped",
+		encodeBech32("nprofile", 1, 1, 'x'): "mistyped", // a relay, and no key
+		encodeBech32("npub1x", 1):           "mistyped",
+		shortKindRef:                        "64 hex digits",
 	} {
 		_, err := keys.ParsePublic(typed)
 		require.ErrorContains(t, err, cause, typed)
@@ -76,6 +77,8 @@ func TestBadSecretKeysAreRefusedUnquoted(t *testing.T) {
 		kit.Alice.Nsec() + "q":  "mistyped",
 		kit.Alice.Npub():        "public key",
 		strings.Repeat("0", 64): "range",
+		curveOrder[:63] + "2":   "range",
+		strings.Repeat("f", 64): "range",
 		curveOrder:              "range",
 	} {
 		_, err := keys.ParseSecret(typed)

@@ -57,6 +57,32 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
+func TestAnOverlongPayloadIsRefusedUnread(t *testing.T) {
+	overlong := "Ag" + strings.Repeat("A", payload.MaxLen+2)
+	assert.Less(t, kit.AllocatedBytes(func() {
+		_, err := payload.Decrypt(overlong, key)
+		require.Error(t, err)
+	}), uint64(1<<20))
+}
+
+func TestHasShape(t *testing.T) {
+	body := strings.Repeat("x", 130)
+	for _, s := range []string{"Ag" + body, "Av" + body, "Ag+/" + body, "Ag" + body + "=", "Ag" + body + "=="} {
+		assert.True(t, payload.HasShape(s), s)
+	}
+	for _, s := range []string{"", "A", "Ag" + body[1:], "Bg" + body, "Af" + body, "Aw" + body, "Ag" + body + "===", "Ag=" + body, "Ag-" + body, "Agé" + body} {
+		assert.False(t, payload.HasShape(s), s)
+	}
+}
+
+func TestNonce(t *testing.T) {
+	encrypted := kit.Must(payload.EncryptWithNonce("a", key, key))
+	assert.Equal(t, key, payload.Nonce(encrypted))
+	for _, s := range []string{"", encrypted[:40], encrypted[:43] + "=", encrypted[:43] + "!"} {
+		assert.Zero(t, payload.Nonce(s), s)
+	}
+}
+
 // authenticated encrypts any body, as a sender who has the key may.
 func authenticated(body []byte) string {
 	keys := kit.Must(hkdf.Expand(sha256.New, key[:], string(nonce[:]), 76))
