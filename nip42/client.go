@@ -124,8 +124,11 @@ func (c *Client) Authenticate(now time.Time) Step {
 	c.stoppedWaiting = false
 	for _, id := range c.identities {
 		id.eager = true
-		if !id.accepted() && !id.waiting {
-			id.signedFor, id.failures = "", 0
+		if id.waiting {
+			continue
+		}
+		if id.failures = 0; !id.accepted() {
+			id.signedFor = ""
 		}
 	}
 	return c.advance(now)

@@ -1,0 +1,83 @@
+package relayconn
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/nostracl/nostracl/nip42"
+)
+
+// What [Conn.Login] returns. A refusal that a login might have overcome matches them too.
+var (
+	// ErrLoginFailed means that the relay or the signer said no, or that the signer
+	// used another key. A signer's own error is found by errors.Is and errors.As,
+	// but is left out of the text, since some hold the secret key.
+	ErrLoginFailed = errors.New("the login failed")
+	// ErrUnconfirmed means that the relay sent no challenge, or no OK. It may have
+	// taken the login in silence, or may send its challenge with a later refusal.
+	ErrUnconfirmed = errors.New("the relay did not confirm the login")
+)
+
+var (
+	errSignerFailed   = fmt.Errorf("%w: the signer gave an error", ErrLoginFailed)
+	errWrongSignature = fmt.Errorf("%w: the signer used another key, or did not sign the AUTH event", ErrLoginFailed)
+	errNoChallenge    = fmt.Errorf("%w: it sent no challenge", ErrUnconfirmed)
+	errNoOK           = fmt.Errorf("%w: it sent no OK", ErrUnconfirmed)
+)
+
+const maxReasonLen = 512
+
+// A relayRefusal reads as the relay wrote it, and unwraps to a refusal of nip42's.
+type relayRefusal struct {
+	text   string
+	parsed error
+}
+
+func (r *relayRefusal) Error() string { return r.text }
+func (r *relayRefusal) Unwrap() error { return r.parsed }
+
+func refusal(reason string) error {
+	prefix, text := cutPrefix(reason)
+	// strfry puts "ERROR: " before the reason of a CLOSED, and others "error: ".
+	if word, rest, _ := strings.Cut(reason, ":"); strings.EqualFold(word, string(nip42.PrefixError)) {
+		if inner, innerText := cutPrefix(strings.TrimLeft(rest, " ")); inner != "" {
+			prefix, text = inner, innerText
+		}
+	}
+	if reason == "" {
+		reason = "the relay refused, and gave no reason"
+	}
+	return &relayRefusal{printable(reason), nip42.Refuse(prefix, printable(text))}
+}
+
+func cutPrefix(reason string) (prefix nip42.Prefix, text string) {
+	if prefix = nip42.PrefixOf(reason); prefix == "" {
+		return "", reason
+	}
+	return prefix, strings.TrimLeft(reason[len(prefix)+1:], " ")
+}
+
+// printable bounds a relay's text, and quotes it if it could drive a terminal.
+func printable(text string) string {
+	if len(text) > maxReasonLen {
+		text = strings.ToValidUTF8(text[:maxReasonLen], "") + "…"
+	}
+	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) }) {
+		return strconv.Quote(text)
+	}
+	return text
+}
+
+// cutShort returns the error of a request that ends without an answer, with whatever
+// the relay has said instead.
+func (r *request) cutShort(cause error) error {
+	switch {
+	case r.heldRefusal != nil:
+		return fmt.Errorf("%w (and before a login could help, %w)", r.heldRefusal, cause)
+	case r.notice != "":
+		return fmt.Errorf("relayconn: %w (the relay's last notice: %s)", cause, r.notice)
+	}
+	return fmt.Errorf("relayconn: %w", cause)
+}

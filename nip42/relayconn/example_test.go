@@ -1,0 +1,119 @@
+package relayconn_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/nip42"
+	"github.com/nostracl/nostracl/nip42/relayconn"
+	"github.com/nostracl/nostracl/nip70"
+)
+
+// publishAndFetch logs in, publishes a signed note, and returns what matches filter.
+func publishAndFetch(ctx context.Context, url string, signer nostr.Signer, note nostr.Event, filter nostr.Filter) ([]*nostr.Event, error) {
+	socket, err := nostr.NewConnection(ctx, url, nil, nil)
+	if err != nil {
+		return nil, err
+	}
+	defer socket.Close()
+	conn, err := relayconn.Attach(ctx, socket, url, signer)
+	if err != nil {
+		return nil, err
+	}
+	if err := conn.Login(ctx); err != nil {
+		return nil, err
+	}
+	if err := conn.Publish(ctx, note); err != nil {
+		return nil, err
+	}
+	return conn.Fetch(ctx, filter)
+}
+
+func Example() {
+	url, stop := startRelay()
+	defer stop()
+	ctx := context.Background()
+
+	signer, err := nip42.NewSigner(nostr.GeneratePrivateKey())
+	if err != nil {
+		log.Fatal(err)
+	}
+	note := nostr.Event{Kind: nostr.KindTextNote, CreatedAt: nostr.Now(), Content: "hello"}
+	nip70.Protect(&note) // the relay takes it only from its author, logged in
+	if err := signer.SignEvent(ctx, &note); err != nil {
+		log.Fatal(err)
+	}
+
+	events, err := publishAndFetch(ctx, url, signer, note, nostr.Filter{Authors: []string{note.PubKey}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(len(events), events[0].Content)
+	// Output: 1 hello
+}
+
+// follow shows each event that matches, stored or new, and returns why it had to stop.
+func follow(ctx context.Context, conn *relayconn.Conn, filter nostr.Filter, show func(*nostr.Event)) error {
+	stored, live, err := conn.Subscribe(ctx, filter)
+	if err != nil {
+		return err
+	}
+	for _, evt := range stored {
+		show(evt)
+	}
+	for evt, err := range live {
+		if err != nil {
+			return err
+		}
+		show(evt)
+	}
+	return nil
+}
+
+func ExampleConn_Subscribe() {
+	url, stop := startRelay()
+	defer stop()
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	socket, err := nostr.NewConnection(ctx, url, nil, nil)
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer socket.Close()
+	conn, err := relayconn.Attach(ctx, socket, url) // with no signer, a visitor
+	if err != nil {
+		log.Fatal(err)
+	}
+	publish := func(content string) {
+		note := nostr.Event{Kind: nostr.KindTextNote, CreatedAt: nostr.Now(), Content: content}
+		if err := note.Sign(nostr.GeneratePrivateKey()); err != nil {
+			log.Fatal(err)
+		}
+		if err := conn.Publish(ctx, note); err != nil {
+			log.Fatal(err)
+		}
+	}
+
+	publish("ping")
+	following, stopFollowing := context.WithCancel(ctx)
+	defer stopFollowing()
+	fmt.Println(follow(following, conn, nostr.Filter{Kinds: []int{nostr.KindTextNote}}, func(evt *nostr.Event) {
+		fmt.Println(evt.Content)
+		if evt.Content == "ping" {
+			publish("pong")
+		} else {
+			stopFollowing()
+		}
+	}))
+
+	_, err = conn.Fetch(ctx, nostr.Filter{Kinds: []int{nostr.KindGiftWrap}})
+	fmt.Println(nip42.PrefixOf(nip42.Reason(err)))
+	// Output:
+	// ping
+	// pong
+	// relayconn: context canceled
+	// auth-required
+}
