@@ -95,6 +95,13 @@ func TestGrantReadsFewWraps(t *testing.T) {
 	}
 }
 
+func TestAGrantAmongEditorsAloneReadsFewWraps(t *testing.T) {
+	evt := seal(t, newDocument(t, append(withRole(nip68.Editor, crowd(49)), editor(kit.Alice))...))
+	// Every key agreement allocates, so allocations count them.
+	everyWrap := testing.AllocsPerRun(1, func() { kit.Must(open(t, evt, kit.Alice).Members()) })
+	assert.Less(t, testing.AllocsPerRun(1, func() { changed(t, evt, kit.Alice, grant(editor(kit.Bob))) }), everyWrap/2)
+}
+
 func TestRelayHints(t *testing.T) {
 	hinted := nip68.Member{PubKey: kit.Bob.Public, Relay: "wss://bob.example", Role: nip68.Viewer}
 	doc := newDocument(t, editor(kit.Alice), viewer(kit.Bob))

@@ -116,8 +116,8 @@ func (d *Document) parseMember(m Member) (_ Member, err error) {
 }
 
 func isOffCurve(m Member) bool {
-	pubkey, err := keys.ParsePublic(m.PubKey)
-	return err != nil || !nostr.IsValidPublicKey(pubkey)
+	pubkey, _ := keys.ParsePublic(m.PubKey) // parseGrants has taken it
+	return !nostr.IsValidPublicKey(pubkey)
 }
 
 // memberError gives a position, since what was passed for a key may be a secret.

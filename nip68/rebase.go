@@ -81,10 +81,7 @@ func (d *Document) checkVersion(evt *nostr.Event) error {
 
 // laterDate takes a negative date, which has overflowed, for the latest.
 func laterDate(a, b nostr.Timestamp) nostr.Timestamp {
-	if a < 0 || b < 0 {
-		return min(a, b)
-	}
-	return max(a, b)
+	return nostr.Timestamp(max(uint64(a), uint64(b)))
 }
 
 func mergeContent(base, mine, theirs string, merge func(base, mine, theirs string) (string, error)) (string, error) {

@@ -74,7 +74,7 @@ func (d *Document) mergeMembers(base, mine *Document, baseDate nostr.Timestamp) 
 
 // grant returns what to grant again in their version, with no role if that is nothing.
 func (m dispute) grant() Member {
-	if m.mine == m.base || m.mine.Role == 0 || m.base.isListed() && !m.theirs.isListed() {
+	if m.mine == m.base || m.base.isListed() && !m.theirs.isListed() {
 		return Member{}
 	}
 	grant := m.mine
@@ -132,11 +132,11 @@ func (d *Document) learnFrom(other *Document) {
 	}
 	for i := range d.wraps {
 		w := &d.wraps[i]
-		twin, ok := read[w.member()]
+		twin := read[w.member()]
 		if twin.channel.connected {
 			w.channel = twin.channel
 		}
-		if ok && twin.role == Editor && twin.payload() == w.payload() {
+		if twin.role == Editor && twin.payload() == w.payload() {
 			w.known, w.role = true, Editor
 		}
 	}

@@ -107,6 +107,9 @@ func TestRebaseMembers(t *testing.T) {
 		"my promotion, their hint":    {grant(editor(kit.Carol)), grant(hinted(carol)), members{bob, hinted(editor(kit.Carol)), dave}, false},
 		"I delist":                    {delist(kit.Bob), grant(hinted(bob)), members{carol, dave}, false},
 		"they delist":                 {grant(hinted(bob)), delist(kit.Bob), members{carol, dave}, false},
+		"we delist the same":          {delist(kit.Bob), delist(kit.Bob), members{carol, dave}, false},
+		"they hint an editor":         {unchanged, grant(hinted(bob)), members{hinted(bob), carol, dave}, false},
+		"I rotate, they delist":       {rotate, delist(kit.Bob), members{carol, dave}, true},
 		"I revoke, they grant":        {revoke(kit.Carol), grant(hinted(carol), viewer(eve)), members{bob, dave, viewer(eve)}, true},
 		"they revoke, I grant":        {grant(hinted(carol), viewer(eve)), revoke(kit.Carol), members{bob, dave, viewer(eve)}, true},
 		"they revoke, I promote":      {grant(editor(kit.Carol)), revoke(kit.Carol), members{bob, dave}, true},
@@ -267,6 +270,14 @@ func TestARevocationOutlivesTheLateGrantThatItUndoes(t *testing.T) {
 	staleSave := saved(t, late, 60)
 	require.NoError(t, doc.Rebase(revoked, staleSave, nil))
 	assert.Equal(t, []string{kit.Stranger.Public}, doc.Readmitted(base, revoked, staleSave))
+	assert.Empty(t, doc.Readmitted(base, staleSave), "a version from before the grant removes nobody")
+}
+
+func TestRebaseKeepsARemovalThatTheDocumentWasOpenedWith(t *testing.T) {
+	base := firstVersion(t)
+	doc := open(t, saved(t, base, 1, revoke(kit.Carol)), kit.Alice)
+	require.NoError(t, doc.Rebase(base, saved(t, base, 2), nil))
+	requireRemoved(t, seal(t, doc), kit.Carol, base)
 }
 
 func TestRebasingAnEditReadsFewWraps(t *testing.T) {

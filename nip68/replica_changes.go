@@ -75,11 +75,11 @@ func (r *Replica) noteMembers() (invitations []invitation) {
 
 	for pubkey, removal := range d.removals {
 		id := r.vault.hash(pubkey)
-		s, before := r.roster[id], disputes[pubkey].base
-		if s.isOut() && !before.isListed() {
+		s := r.roster[id]
+		if s.isOut() {
 			s = s.nextStay() // granted and removed again
 		}
-		if removal.role == Editor && !s.has(hasEditingKey) {
+		if !s.has(hasEditingKey) {
 			d.exposeKey(oldKey) // a viewer, whose promotion was never sealed
 		}
 		r.roster[id] = s.removedAs(removal.role == Editor)

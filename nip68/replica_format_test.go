@@ -277,6 +277,23 @@ func TestResumeRefusals(t *testing.T) {
 	require.ErrorIs(t, resumeError(stored, returning(newDocument(t), nil)), nip68.ErrUndecryptable)
 }
 
+func TestAStateThatContradictsItselfIsRefused(t *testing.T) {
+	first := firstTagged(t)
+	in := newInsider(t, first)
+	header, body := in.splitState(t, state(t, replicaOf(t, first, kit.Alice)))
+	withOneAt := func(place int) []byte { return slices.Concat(body[:place], []byte{1}, body[place+1:]) }
+	for name, body := range map[string][]byte{
+		"an edit that the journal lacks":       withOneAt(8),
+		"a sealed edit that was never made":    withOneAt(9),
+		"an included edit that was never made": withOneAt(len(body) - 8), // before an empty list, journal and events
+		"trailing bytes":                       append(slices.Clone(body), 0),
+	} {
+		_, err := nip68.ResumeReplica(slices.Concat(header, in.lock(body, header)), opener(kit.Alice), nil)
+		require.ErrorIs(t, err, nip68.ErrUndecryptable, name)
+	}
+	resume(t, slices.Concat(header, in.lock(body, header)), kit.Alice)
+}
+
 // goOn takes a replica through a save, after input that only an editor can have made.
 // It may refuse, but what it seals or stores must open again.
 func goOn(t *testing.T, r *nip68.Replica, versions ...*nostr.Event) {

@@ -110,3 +110,17 @@ func mergeEach(base, mine, theirs string) (string, error) {
 	}
 	return strings.Join(merged, "\n"), nil
 }
+
+// eventInState returns the event that ResumeReplica has the user open.
+func eventInState(t require.TestingT, r *nip68.Replica) (inState *nostr.Event) {
+	_, err := nip68.ResumeReplica(state(t, r), func(evt *nostr.Event) (*nip68.Document, error) {
+		inState = evt
+		return nip68.Open(evt, kit.Alice.Secret)
+	}, nil)
+	require.NoError(t, err)
+	return inState
+}
+
+func setTags(tags ...nostr.Tag) change {
+	return func(d *nip68.Document) error { d.Tags = slices.Clone(tags); return nil }
+}

@@ -36,11 +36,11 @@ func (r *Replica) read(evt *nostr.Event) (version, *Document, error) {
 		v.roster, v.origin = roster{}, origin{earliest: date, latest: date}
 	}
 	viewing := r.vault.hash(d.viewing.Public())
-	v.vouches = v.tagged && v.viewing == viewing
-	if v.altered = !v.tagged || v.wraps != r.vault.hashWraps(d.wraps); v.altered {
+	v.vouches = v.viewing == viewing
+	if v.altered = v.wraps != r.vault.hashWraps(d.wraps); v.altered {
 		r.readMembers(&v, d)
 	}
-	if v.tagged && !v.vouches && v.viewing != (shortID{}) { // any older version may have that key
+	if !v.vouches && v.viewing != (shortID{}) { // any older version may have that key
 		v.rotations = min(v.rotations+1, maxCount)
 	}
 	v.viewing = viewing
@@ -60,7 +60,6 @@ func (r *Replica) readMembers(v *version, d *Document) {
 		id := r.vault.hash(m.PubKey)
 		present[id] = true
 		v.roster[id] = v.roster[id].listedAs(m.Role, max(v.date, 0))
-		v.vouches = v.vouches && !v.roster[id].isOut()
 	}
 	for id, s := range v.roster {
 		if s.has(listed) && !present[id] {

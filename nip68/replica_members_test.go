@@ -207,3 +207,75 @@ func TestATurnReadsFewWraps(t *testing.T) {
 		next(t, r, 3, add("a"))
 	}), everyWrap/2)
 }
+
+func TestADelistKeepsTheViewingKey(t *testing.T) {
+	eachStart(t, func(t *testing.T, first *nostr.Event, alices, _ *nip68.Replica) {
+		assert.Equal(t, keyOf(t, first, kit.Dave), keyOf(t, save(t, alices, 1, delist(kit.Bob)), kit.Dave))
+	})
+}
+
+func TestADelistAmongEditorsAloneIsSavedOnce(t *testing.T) {
+	r := kit.Must(nip68.NewReplica(newDocument(t, editor(kit.Alice), editor(kit.Bob)), nil, nil))
+	first := save(t, r, 0)
+	save(t, r, 1, delist(kit.Bob))
+	require.NoError(t, r.Receive(first))
+	requireSettled(t, r)
+}
+
+func TestAGrantIsNoRotation(t *testing.T) {
+	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, bobs *nip68.Replica) {
+		require.NoError(t, alices.Document().Grant(viewer(kit.Stranger)))
+		revoked := save(t, bobs, 1, revoke(kit.Carol))
+		require.NoError(t, alices.Receive(revoked))
+		assert.Equal(t, keyOf(t, revoked, kit.Dave), keyOf(t, save(t, alices, 2), kit.Stranger))
+	})
+}
+
+func TestARotationIsNoGrant(t *testing.T) {
+	hinted := func(relay string) nip68.Member {
+		return nip68.Member{PubKey: kit.Carol.Public, Role: nip68.Viewer, Relay: relay}
+	}
+	first := saved(t, firstTagged(t), 1, grant(hinted("wss://old.example")))
+	r := replicaOf(t, first, kit.Alice)
+	require.NoError(t, rotate(r.Document()))
+	require.NoError(t, r.Receive(saved(t, first, 2, grant(hinted("wss://new.example")))))
+	assert.Contains(t, kit.Must(r.Document().Members()), hinted("wss://new.example"))
+}
+
+func TestAReturnBeatsARemovalThatWasAlreadySealed(t *testing.T) {
+	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, bobs *nip68.Replica) {
+		save(t, alices, 1, revoke(kit.Carol))
+		save(t, bobs, 1, revoke(kit.Carol))
+		back := save(t, bobs, 2, grant(viewer(kit.Carol)))
+		require.NoError(t, alices.Receive(back))
+		assert.Contains(t, alices.Document().MemberKeys(), kit.Carol.Public)
+	})
+}
+
+func TestAReturnBeatsAGrantAndRemovalThatWereAlreadySealed(t *testing.T) {
+	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, bobs *nip68.Replica) {
+		inAndOut := []change{grant(viewer(kit.Stranger)), revoke(kit.Stranger)}
+		save(t, alices, 1, inAndOut...)
+		save(t, bobs, 1, inAndOut...)
+		require.NoError(t, alices.Receive(save(t, bobs, 2, grant(viewer(kit.Stranger)))))
+		assert.Contains(t, alices.Document().MemberKeys(), kit.Stranger.Public)
+	})
+}
+
+func TestAPromotionLapsesWhenItsMemberIsRemovedAndReturns(t *testing.T) {
+	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, bobs *nip68.Replica) {
+		require.NoError(t, alices.Document().Grant(editor(kit.Carol)))
+		save(t, bobs, 1, revoke(kit.Carol))
+		require.NoError(t, alices.Receive(save(t, bobs, 2, grant(viewer(kit.Carol)))))
+		assert.Equal(t, nip68.Viewer, roleIn(alices.Document(), kit.Carol))
+	})
+}
+
+func TestAForkDuringAConflictGivesNobodyBackAFormerRole(t *testing.T) {
+	first := firstTagged(t)
+	r := replicaWith(t, first, nil)
+	r.Document().Content = "mine"
+	demoted := save(t, replicaOf(t, first, kit.Alice), 1, write("theirs"), delist(kit.Bob), grant(viewer(kit.Bob)))
+	require.ErrorIs(t, r.Receive(demoted), nip68.ErrConflict)
+	assert.NotEqual(t, nip68.Editor, roleIn(kit.Must(r.Document().Fork()), kit.Bob))
+}

@@ -6,6 +6,7 @@ import (
 	"math"
 	"strconv"
 	"testing"
+	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/stretchr/testify/assert"
@@ -170,7 +171,7 @@ func TestEncryptionSticks(t *testing.T) {
 func TestNewReplicaRefusals(t *testing.T) {
 	first := firstTagged(t)
 	later := save(t, replicaOf(t, first, kit.Bob), 5, revoke(kit.Carol))
-	forged := *first
+	forged, untagged := *first, firstVersion(t)
 	forged.Content = later.Content
 	for name, c := range map[string]struct {
 		doc     *nip68.Document
@@ -181,6 +182,7 @@ func TestNewReplicaRefusals(t *testing.T) {
 		"the zero document":  {new(nip68.Document), nil, nip68.ErrReadOnly},
 		"no version":         {open(t, first, kit.Alice), nil, nip68.ErrBadEvent},
 		"a later version":    {open(t, first, kit.Alice), later, nip68.ErrBadEvent},
+		"a later, untagged":  {open(t, untagged, kit.Alice), saved(t, untagged, 5), nip68.ErrBadEvent},
 		"an earlier version": {open(t, later, kit.Alice), first, nip68.ErrBadEvent},
 		"a forgery":          {open(t, first, kit.Alice), &forged, nip68.ErrBadEvent},
 		"a fork's parent":    {kit.Must(open(t, first, kit.Alice).Fork()), first, nip68.ErrBadEvent},
@@ -204,4 +206,40 @@ func TestTheZeroReplica(t *testing.T) {
 	require.ErrorIs(t, err, nip68.ErrReadOnly)
 	_, err = r.State()
 	require.ErrorIs(t, err, nip68.ErrReadOnly)
+}
+
+func TestAChangeOfTagsAloneIsSavedWithoutAMerge(t *testing.T) {
+	first, tags := firstTagged(t), nostr.Tags{{"d", "plan"}, {"title", "Plan"}}
+	r := replicaWith(t, first, func(_, _, _ string) (string, error) { return "merged", nil })
+	require.NoError(t, setTags(tags...)(r.Document()))
+	require.NoError(t, r.Receive(saved(t, first, 1)))
+	assert.Subset(t, save(t, r, 2).Tags, tags)
+	assert.Equal(t, "text", r.Document().Content)
+}
+
+func TestTagsMayBeReplacedBeforeNewReplica(t *testing.T) {
+	first, title := firstTagged(t), nostr.Tag{"title", "Plan"}
+	r := kit.Must(nip68.NewReplica(changed(t, first, kit.Alice, setTags(title)), first, nil))
+	assert.Contains(t, next(t, r, 1).Tags, title)
+}
+
+func TestANewDocumentIsNeverTakenForSaved(t *testing.T) {
+	r := kit.Must(nip68.NewReplica(kit.Must(nip68.New(10001, "")), nil, nil))
+	_, err := r.Next(kit.Now)
+	require.ErrorIs(t, err, nip68.ErrNoEditors)
+
+	require.NoError(t, r.Document().Grant(editor(kit.Alice)))
+	require.NoError(t, r.Receive(kit.Must(r.Next(time.Unix(0, 0)))), "the earliest date is a date too")
+	requireSettled(t, r)
+}
+
+func TestAnOlderVersionChangesNothing(t *testing.T) {
+	for name, members := range map[string][]nip68.Member{"editors only": nil, "with a viewer": {viewer(kit.Carol)}} {
+		r := kit.Must(nip68.NewReplica(newDocument(t, append(members, editor(kit.Alice))...), nil, nil))
+		first := save(t, r, 0)
+		save(t, r, 1, add("a"))
+		sealed := next(t, r, 2, add("b"))
+		require.NoError(t, r.Receive(first))
+		assert.Equal(t, sealed, next(t, r, 3), name)
+	}
 }

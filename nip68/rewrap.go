@@ -19,8 +19,8 @@ const (
 // needs every role known, and the slice must be the caller's own.
 func (d *Document) setWraps(wraps []wrap, choice viewingKeyChoice) error {
 	viewing := d.viewing
-	if choice == newViewingKey && !viewing.IsZero() {
-		wraps = slices.DeleteFunc(wraps, func(w wrap) bool { return w.member() == viewing.Public() })
+	if choice == newViewingKey {
+		wraps = slices.DeleteFunc(wraps, func(w wrap) bool { return d.isViewingKey(w.member()) })
 	}
 	rekeyed := false
 	switch {
