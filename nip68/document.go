@@ -100,12 +100,3 @@ func (d Document) Format(state fmt.State, _ rune) {
 	fmt.Fprintf(state, "nip68.Document{kind: %d, pubkey: %s, role: %s, encrypted: %t, wraps: %d}",
 		d.address.Kind, d.address.PublicKey, d.role, d.encrypted, len(d.wraps))
 }
-
-// cloneTags copies tags down to their elements; go-nostr's CloneDeep returns nothing.
-func cloneTags(tags nostr.Tags) nostr.Tags {
-	clone := make(nostr.Tags, len(tags))
-	for i, tag := range tags {
-		clone[i] = append(nostr.Tag{}, tag...)
-	}
-	return clone
-}

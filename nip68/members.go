@@ -153,3 +153,23 @@ func (d *Document) roleOfKey(held string) Role {
 	}
 	return 0
 }
+
+// learnFrom spares d the key agreements that another version has made.
+func (d *Document) learnFrom(other *Document) {
+	read := map[string]wrap{}
+	for _, w := range other.wraps {
+		if w.known || w.channel.connected {
+			read[w.member()] = w
+		}
+	}
+	for i := range d.wraps {
+		w := &d.wraps[i]
+		twin := read[w.member()]
+		if twin.channel.connected {
+			w.channel = twin.channel
+		}
+		if twin.role == Editor && twin.payload() == w.payload() {
+			w.known, w.role = true, Editor
+		}
+	}
+}

@@ -13,6 +13,7 @@ import (
 	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/internal/opaque"
 	"github.com/nostracl/nostracl/internal/payload"
+	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
 
 // maxSignerCalls bounds the prompts that one event can put to a user.
@@ -100,7 +101,7 @@ func split(evt *nostr.Event) *Document {
 		nextDate:  dateAfter(evt),
 		wraps:     make([]wrap, 0, min(len(evt.Tags), maxMembers)),
 	}
-	for _, tag := range cloneTags(evt.Tags) {
+	for _, tag := range tagset.Clone(evt.Tags) {
 		if isWrap(tag) {
 			d.wraps = append(d.wraps, wrap{tag: tag})
 			continue
@@ -112,36 +113,6 @@ func split(evt *nostr.Event) *Document {
 	}
 	slices.Sort(d.dValues)
 	return d
-}
-
-func dateAfter(evt *nostr.Event) nostr.Timestamp { return max(evt.CreatedAt, -1) + 1 }
-
-// checkEvent must pass before anything is decrypted: a viewer can make valid
-// ciphertext, and only the signature stops them.
-func checkEvent(evt *nostr.Event) error {
-	switch {
-	case evt == nil:
-		return fmt.Errorf("%w: there is no event", ErrBadEvent)
-	case !isDocumentKind(evt.Kind):
-		return fmt.Errorf("%w: %s", ErrBadEvent, kindRule)
-	case len(evt.Content) > payload.MaxLen, len(evt.Content) > payload.MaxPlaintext && !payload.HasShape(evt.Content):
-		return errTooMuchContent
-	case len(evt.Tags) > maxMembers && countWraps(evt.Tags) > maxMembers:
-		return errTooManyMembers
-	}
-	if err := events.Verify(evt); err != nil {
-		return fmt.Errorf("%w: %s", ErrBadEvent, strings.TrimPrefix(err.Error(), "invalid: "))
-	}
-	return nil
-}
-
-func countWraps(tags nostr.Tags) (count int) {
-	for _, tag := range tags {
-		if isWrap(tag) {
-			count++
-		}
-	}
-	return count
 }
 
 // unlock tries the user's wraps, of which there is normally one, for the best role.

@@ -11,8 +11,7 @@ import (
 // Readmitted returns the members of d whom a version in history had removed: it
 // leaves them out, though an earlier one lists them. That is what a save from an
 // old version does to a revocation. Call it after [Document.Rebase], and
-// [Document.Revoke] them again before you write anything new. A [Replica] does all
-// this itself, with no history to keep, and can let someone back in.
+// [Document.Revoke] them again before you write anything new.
 //
 // Pass the versions that you have fetched, and your own that a relay took, in any
 // order. It passes over those that [Newest] would. It cannot tell a member who was
@@ -20,6 +19,9 @@ import (
 //
 // A stale save can also bring back a removed viewer's key without their name. If
 // history shows that, the next [Document.Seal] rotates the key.
+//
+// Deprecated: Use a [Replica], which does all this with no history to keep, and can
+// let someone back in. Readmitted keeps working.
 func (d *Document) Readmitted(history ...*nostr.Event) []string {
 	members := d.MemberKeys()
 	current := setOf(members)

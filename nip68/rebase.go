@@ -2,17 +2,15 @@ package nip68
 
 import (
 	"fmt"
-	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
 
-// Rebase makes d the newest version plus what d has changed since base. Most programs
-// should use a [Replica], which also makes up for a save that loses a race.
+// Rebase makes d the newest version plus what d has changed since base.
 //
-// Without one, call Rebase before every [Document.Seal] but the first, with what
+// Call Rebase before every [Document.Seal] but the first, with what
 // [Newest] picks from a fresh fetch and the versions that you have kept. Then call
 // [Document.Readmitted].
 //
@@ -27,6 +25,9 @@ import (
 //
 // An event that is forged or at another address, or a newest that is dated before
 // base, is [ErrBadEvent]. The next version is dated after newest.
+//
+// Deprecated: Use a [Replica], which also makes up for a save that loses a race.
+// Rebase keeps working.
 func (d *Document) Rebase(base, newest *nostr.Event, merge func(base, mine, theirs string) (string, error)) error {
 	if d.role != Editor {
 		return ErrReadOnly
@@ -53,7 +54,7 @@ func (d *Document) Rebase(base, newest *nostr.Event, merge func(base, mine, thei
 	if err := next.mergeMembers(old, d, base.CreatedAt); err != nil {
 		return err
 	}
-	next.Tags = mergeTags(old.Tags, d.Tags, next.Tags)
+	next.Tags = tagset.Merge(old.Tags, d.Tags, next.Tags)
 	if next.Content, err = mergeContent(old.Content, d.Content, next.Content, merge); err != nil {
 		return err
 	}
@@ -70,68 +71,4 @@ func (d *Document) openVersion(evt *nostr.Event) (*Document, error) {
 	version := split(evt)
 	version.learnFrom(d)
 	return version.unlockAsEditor(d.editing)
-}
-
-func (d *Document) checkVersion(evt *nostr.Event) error {
-	if evt != nil && !isAt(d.address, evt) {
-		return fmt.Errorf("%w: it is at another address", ErrBadEvent)
-	}
-	return checkEvent(evt)
-}
-
-// laterDate takes a negative date, which has overflowed, for the latest.
-func laterDate(a, b nostr.Timestamp) nostr.Timestamp {
-	return nostr.Timestamp(max(uint64(a), uint64(b)))
-}
-
-func mergeContent(base, mine, theirs string, merge func(base, mine, theirs string) (string, error)) (string, error) {
-	switch {
-	case mine == base:
-		return theirs, nil
-	case theirs == base, theirs == mine:
-		return mine, nil
-	case merge == nil:
-		return "", ErrConflict
-	}
-	merged, err := merge(base, mine, theirs)
-	if err != nil {
-		return "", fmt.Errorf("%w: %w", ErrConflict, err)
-	}
-	return merged, nil
-}
-
-// mergeTags keeps their order, with my additions last, unless only I changed anything.
-func mergeTags(base, mine, theirs nostr.Tags) nostr.Tags {
-	if sameTags(base, theirs) {
-		return mine
-	}
-	inBase, inMine, inTheirs := tagSet(base), tagSet(mine), tagSet(theirs)
-	kept := slices.DeleteFunc(slices.Clone(theirs), func(tag nostr.Tag) bool {
-		key := tagKey(tag)
-		return inBase[key] && !inMine[key]
-	})
-	added := slices.DeleteFunc(slices.Clone(mine), func(tag nostr.Tag) bool {
-		key := tagKey(tag)
-		return inBase[key] || inTheirs[key]
-	})
-	return append(kept, added...)
-}
-
-func sameTags(a, b nostr.Tags) bool { return slices.EqualFunc(a, b, slices.Equal) }
-
-func tagSet(tags nostr.Tags) map[string]bool {
-	set := make(map[string]bool, len(tags))
-	for _, tag := range tags {
-		set[tagKey(tag)] = true
-	}
-	return set
-}
-
-// tagKey is the same for two tags only if they are equal.
-func tagKey(tag nostr.Tag) string {
-	var key strings.Builder
-	for _, element := range tag {
-		key.WriteString(strconv.Itoa(len(element)) + ":" + element)
-	}
-	return key.String()
 }

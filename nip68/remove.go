@@ -5,8 +5,19 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/nbd-wtf/go-nostr"
+
 	"github.com/nostracl/nostracl/internal/keys"
+	"github.com/nostracl/nostracl/nip68/internal/ledger"
+	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
+
+// A removal is the memory of a Revoke or Delist. Comparing with the base misses
+// one whose member was added since, by a version that is still on its way.
+type removal struct {
+	role Role            // that the member had
+	from nostr.Timestamp // a base of this date or later has taken it in
+}
 
 // Revoke removes a viewer, or a member whose wrap is damaged, and rotates the
 // viewing key, so that they cannot decrypt later versions. They keep what they
@@ -78,7 +89,7 @@ func (d *Document) Fork(without ...string) (*Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	fork.Content, fork.Tags, fork.dValues, fork.encrypted = d.Content, cloneTags(withoutLedger(d.Tags)), d.dValues, d.encrypted
+	fork.Content, fork.Tags, fork.dValues, fork.encrypted = d.Content, tagset.Clone(ledger.WithoutTag(d.Tags)), d.dValues, d.encrypted
 	if err := fork.Grant(slices.DeleteFunc(members, func(m Member) bool { return staying[m.PubKey].Role == 0 })...); err != nil {
 		return nil, err
 	}

@@ -3,11 +3,13 @@ package nip68
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
-	"time"
 
 	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/nip68/internal/journal"
+	"github.com/nostracl/nostracl/nip68/internal/ledger"
+	"github.com/nostracl/nostracl/nip68/internal/vault"
 )
 
 // A Replica is one editor's copy of a document on one device. It keeps that
@@ -26,30 +28,24 @@ import (
 //
 // It is not safe for concurrent use. The zero Replica is read-only and empty.
 type Replica struct {
-	doc   *Document
-	merge func(base, mine, theirs string) (string, error)
-	vault vault
-	owner []wrap // by which State can be opened, even after a Delist
+	doc     *Document
+	merge   journal.Merge
+	vault   vault.Vault
+	openers []wrap // by which State can be opened, even after a Delist
 
-	base    version      // doc is this, and the edits that it lacks
+	base    version      // the newest taken up; doc is this, and the edits that it lacks
 	noted   Document     // doc, when its changes were last noted
 	waiting *nostr.Event // newer than base, but in conflict or unreadable
 	sealed  *nostr.Event // what Next returned, until something changes
 
-	// What all versions received have told, and what the user has added.
-	roster    roster
-	rotations uint64
+	known   ledger.Knowledge
+	journal journal.Journal
+	grants  []journal.Grant // in the edits that base lacks
 
 	// What the user has decided since the last seal. Nobody else can know of it, so
 	// it also overrules the returns and rotations that are yet to be received.
-	removals []ownRemoval
-	rotated  bool
-
-	device, run shortID
-	journal     journal
-	invitations []invitation // in the edits that base lacks
-	// The numbers of the last edit made, sealed, and either sealed or put in a state.
-	lastEdit, lastSealed, lastShown uint64
+	unsealedRemovals []unsealedRemoval
+	unsealedRotation bool
 }
 
 // NewReplica takes charge of doc, which an editor opened from version. For a new
@@ -64,9 +60,8 @@ func NewReplica(doc *Document, version *nostr.Event, merge func(base, mine, thei
 	if err != nil {
 		return nil, err
 	}
-	r.device = randomID()
 	if version == nil && doc.nextDate == 0 {
-		r.base.roster, r.noted = roster{}, Document{role: Editor, editing: doc.editing, address: doc.address}
+		r.base.Members, r.noted = ledger.Members{}, Document{role: Editor, editing: doc.editing, address: doc.address}
 		r.noteChanges()
 		return r, nil
 	}
@@ -74,8 +69,8 @@ func NewReplica(doc *Document, version *nostr.Event, merge func(base, mine, thei
 	if err := doc.checkVersion(version); err != nil {
 		return nil, err
 	}
-	carried := doc.Tags.Find(ledgerTagName)
-	if laterDate(doc.nextDate, dateAfter(version)) != doc.nextDate || carried != nil && !slices.Equal(carried, version.Tags.Find(ledgerTagName)) {
+	carried := doc.Tags.Find(ledger.TagName)
+	if laterDate(doc.nextDate, dateAfter(version)) != doc.nextDate || carried != nil && !slices.Equal(carried, version.Tags.Find(ledger.TagName)) {
 		return nil, fmt.Errorf("%w: the document was opened from another version", ErrBadEvent)
 	}
 	v, opened, err := r.read(version)
@@ -85,10 +80,10 @@ func NewReplica(doc *Document, version *nostr.Event, merge func(base, mine, thei
 	r.learn(&v)
 	r.base, r.noted = v, *opened
 	r.noteChanges()
-	if err := r.dropBarred(doc, v); err != nil {
+	if err := r.dropOverruled(doc, v); err != nil {
 		return nil, err
 	}
-	if v.tagged && !v.vouches {
+	if v.Tagged && !v.KeyIsSafe {
 		doc.exposeKey(opened.viewing.Public())
 	}
 	r.note()
@@ -102,8 +97,16 @@ func newReplica(doc *Document, merge func(base, mine, theirs string) (string, er
 	if doc.role != Editor {
 		return nil, ErrReadOnly
 	}
-	vault, err := newVault(doc)
-	return &Replica{doc: doc, merge: merge, vault: vault, roster: roster{}, run: randomID()}, err
+	// The editing key's conversation with itself is the same whether a wrap held that key or its negation.
+	var own channel
+	if err := own.connect(doc.editing, doc.editing.Public()); err != nil {
+		return nil, fmt.Errorf("nip68: %w", err)
+	}
+	editors, err := vault.New(own.key.Reveal(), doc.address.AsTagReference())
+	if err != nil {
+		return nil, fmt.Errorf("nip68: %w", err)
+	}
+	return &Replica{doc: doc, merge: merge, vault: editors, known: ledger.Knowledge{Members: ledger.Members{}}, journal: journal.New()}, nil
 }
 
 // Document returns the replica's document, always the same one. Read and change it
@@ -117,106 +120,3 @@ func (r *Replica) Document() *Document {
 
 // Format describes the replica, under any verb, without its content or members.
 func (r Replica) Format(state fmt.State, _ rune) { fmt.Fprintf(state, "nip68.Replica{%v}", r.doc) }
-
-// Next returns the version to publish, or nil if the newest version received has
-// every change. It returns the same event until something changes, so call it again
-// to retry. Store [Replica.State] before you publish, and give the event to
-// [Replica.Receive] once a relay has taken it.
-//
-// It fails for as long as Receive does, and for what [Document.Seal] refuses.
-func (r *Replica) Next(now time.Time) (*nostr.Event, error) {
-	if err := r.Receive(); err != nil {
-		return nil, err
-	}
-	if r.baseHasItAll() {
-		return nil, nil
-	}
-	if r.sealed == nil {
-		if err := r.seal(now); err != nil {
-			return nil, err
-		}
-	}
-	return cloneEvent(r.sealed), nil
-}
-
-func (r *Replica) baseHasItAll() bool {
-	b := r.base
-	return b.id != "" && b.includes == r.lastEdit && b.encrypted == r.doc.encrypted && !r.rotated && !r.isAheadOf(b)
-}
-
-func (r *Replica) seal(now time.Time) error {
-	next := *r.doc
-	if err := next.replaceExposedKey(); err != nil {
-		return err
-	}
-	if err := r.vault.markEditors(&next); err != nil {
-		return err
-	}
-	date := next.dateAt(now)
-	l := ledger{
-		progress:  r.progressOn(date),
-		origin:    r.base.origin,
-		roster:    r.rosterOf(&next, date),
-		rotations: r.rotations,
-		viewing:   r.vault.hash(next.viewing.Public()),
-		wraps:     r.vault.hashWraps(next.wraps),
-	}
-	if r.rotated {
-		l.rotations++
-	}
-	tag, err := r.vault.writeLedger(l)
-	if err != nil {
-		return err
-	}
-	next.Tags = append(slices.Clip(next.Tags), tag)
-	sealed, err := next.Seal(now)
-	if err != nil {
-		return err
-	}
-
-	next.Tags = r.doc.Tags
-	*r.doc, r.sealed = next, sealed
-	r.rotations, r.rotated, r.removals = l.rotations, false, nil
-	r.note()
-	for id, s := range l.roster {
-		r.roster[id] = r.roster[id].join(s)
-	}
-	for i := range r.journal.entries {
-		if e := &r.journal.entries[i]; e.to > r.lastSealed {
-			if e.sealed = date; e.run == r.run {
-				e.earliest = date
-			}
-		}
-	}
-	r.lastSealed, r.lastShown = r.lastEdit, r.lastEdit
-	return nil
-}
-
-// rosterOf returns the roster for the version that seals d.
-func (r *Replica) rosterOf(d *Document, date nostr.Timestamp) roster {
-	next := maps.Clone(r.roster)
-	for _, m := range d.members() {
-		id := r.vault.hash(m.PubKey)
-		s, before := next[id], r.base.roster[id]
-		if before.stay != s.stay {
-			before = standing{}
-		}
-		switch {
-		case before.has(listedAsEditor):
-			m.Role = Editor // their wrap may be unread
-		case m.Role == Editor:
-			s.marks |= promoted
-		}
-		if !before.has(listed) {
-			s.marks |= invited
-		}
-		next[id] = s.listedAs(m.Role, date)
-	}
-	return next
-}
-
-func cloneEvent(evt *nostr.Event) *nostr.Event {
-	clone := *evt
-	clone.Tags = cloneTags(evt.Tags)
-	return &clone
-}

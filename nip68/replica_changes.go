@@ -3,12 +3,17 @@ package nip68
 import (
 	"errors"
 	"slices"
+
+	"github.com/nostracl/nostracl/nip68/internal/journal"
+	"github.com/nostracl/nostracl/nip68/internal/ledger"
+	"github.com/nostracl/nostracl/nip68/internal/tagset"
+	"github.com/nostracl/nostracl/nip68/internal/vault"
 )
 
-// An ownRemoval is a Revoke or Delist that this run has not sealed. An earlier run
+// An unsealedRemoval is a Revoke or Delist that this run has not sealed. An earlier run
 // may have, after it stored its state; the number of the edit shows that.
-type ownRemoval struct {
-	member shortID
+type unsealedRemoval struct {
+	member vault.ID
 	editor bool
 	edit   uint64
 }
@@ -28,8 +33,8 @@ func (r *Replica) begin() error {
 // note takes the document as it stands for unchanged.
 func (r *Replica) note() {
 	tags := r.noted.Tags
-	if !sameTags(tags, r.doc.Tags) {
-		tags = cloneTags(r.doc.Tags)
+	if !tagset.Equal(tags, r.doc.Tags) {
+		tags = tagset.Clone(r.doc.Tags)
 	}
 	r.doc.removals = nil
 	r.noted = *r.doc
@@ -39,88 +44,64 @@ func (r *Replica) note() {
 // noteChanges turns what the user has done into one more edit.
 func (r *Replica) noteChanges() {
 	d, was := r.doc, &r.noted
-	if d.Tags.Find(ledgerTagName) != nil {
-		d.Tags = withoutLedger(d.Tags)
+	if d.Tags.Find(ledger.TagName) != nil {
+		d.Tags = ledger.WithoutTag(d.Tags)
 	}
-	if len(r.owner) == 0 {
-		r.owner = d.knownEditors()
+	if len(r.openers) == 0 {
+		r.openers = d.knownEditors()
 	}
 
-	var invitations []invitation
+	var grants []journal.Grant
 	if len(d.removals) > 0 || !slices.EqualFunc(was.wraps, d.wraps, func(a, b wrap) bool { return slices.Equal(a.tag, b.tag) }) {
-		invitations, r.sealed = r.noteMembers(), nil
+		grants, r.sealed = r.noteMembers(), nil
 	}
 	if d.encrypted != was.encrypted {
 		r.sealed = nil
 	}
-	if d.Content != was.Content || !sameTags(d.Tags, was.Tags) || len(invitations) > 0 || len(d.removals) > 0 {
-		r.lastEdit++
-		r.journal = r.journal.with(edit{
-			from: r.lastEdit - 1, to: r.lastEdit, run: r.run, earliest: max(d.nextDate, 0),
-			oldTags: was.Tags, newTags: d.Tags, invitations: invitations,
-		}, was.Content, d.Content).trimmed()
-		r.invitations, r.sealed = r.standingInvitations(slices.Concat(r.invitations, invitations)), nil
+	if d.Content != was.Content || !tagset.Equal(d.Tags, was.Tags) || len(grants) > 0 || len(d.removals) > 0 {
+		r.journal.Add(journal.Edit{Before: textOf(was), After: textOf(d), Grants: grants}, max(d.nextDate, 0))
+		r.grants, r.sealed = r.validGrants(slices.Concat(r.grants, grants)), nil
 	}
 	r.note()
 }
 
-// noteMembers enters removals and returns in the roster, and returns the grants.
-func (r *Replica) noteMembers() (invitations []invitation) {
+// noteMembers enters removals and returns in what the replica knows, and returns the grants.
+func (r *Replica) noteMembers() (grants []journal.Grant) {
 	d, was := r.doc, &r.noted
 	oldKey := was.viewing.Public()
 	if oldKey != "" && !d.viewing.IsZero() && !d.isViewingKey(oldKey) && len(d.removals) == 0 {
-		r.rotated = true
+		r.unsealedRotation = true
 	}
 	disputes := findDisputes(was, d, was)
 
 	for pubkey, removal := range d.removals {
-		id := r.vault.hash(pubkey)
-		s := r.roster[id]
-		if s.isOut() {
-			s = s.nextStay() // granted and removed again
+		id := r.vault.Hash(pubkey)
+		known := r.known.Members[id]
+		if known.IsOut() {
+			known = known.Returned() // granted and removed again
 		}
-		if !s.has(hasEditingKey) {
+		if !known.HadEditingKey() {
 			d.exposeKey(oldKey) // a viewer, whose promotion was never sealed
 		}
-		r.roster[id] = s.removedAs(removal.role == Editor)
-		r.removals = append(r.removals, ownRemoval{id, removal.role == Editor, r.lastEdit + 1})
+		r.known.Members[id] = known.Removed(removal.role == Editor)
+		r.unsealedRemovals = append(r.unsealedRemovals, unsealedRemoval{id, removal.role == Editor, r.journal.LastEdit() + 1})
 	}
 	for _, pubkey := range d.MemberKeys() {
 		m := disputes[pubkey]
 		if m.grant().Role == 0 {
 			continue
 		}
-		id := r.vault.hash(pubkey)
-		if s := r.roster[id]; s.isOut() || m.mine.Role < m.base.Role {
-			r.roster[id] = s.nextStay()
-			r.removals = slices.DeleteFunc(r.removals, func(own ownRemoval) bool { return own.member == id })
+		id := r.vault.Hash(pubkey)
+		if known := r.known.Members[id]; known.IsOut() || m.mine.Role < m.base.Role {
+			r.known.Members[id] = known.Returned()
+			r.unsealedRemovals = slices.DeleteFunc(r.unsealedRemovals, func(own unsealedRemoval) bool { return own.member == id })
 			d.exposeKey(d.viewing.Public()) // it opens what was written while they were out
 		}
-		invitations = append(invitations, invitation{m.mine, r.roster[id].stay})
+		grants = append(grants, journal.Grant{PubKey: pubkey, Relay: m.mine.Relay, Role: ledger.Role(m.mine.Role), Returns: r.known.Members[id].Returns})
 	}
-	return invitations
-}
-
-// standingInvitations keeps the last for each key, unless that has lapsed.
-func (r *Replica) standingInvitations(all []invitation) (kept []invitation) {
-	seen := map[string]bool{}
-	for _, i := range slices.Backward(all) {
-		if s := r.roster[r.vault.hash(i.PubKey)]; !seen[i.PubKey] && !s.isOut() && s.stay == i.stay {
-			kept = append(kept, i)
-		}
-		seen[i.PubKey] = true
-	}
-	slices.Reverse(kept)
-	return kept
+	return grants
 }
 
 func (d *Document) knownEditors() []wrap {
 	return slices.DeleteFunc(slices.Clone(d.wraps), func(w wrap) bool { return w.role != Editor || !d.isMemberKey(w.member()) })
-}
-
-// exposeKey has the next version replace the viewing key, if that is still this one.
-func (d *Document) exposeKey(pubkey string) {
-	if d.isViewingKey(pubkey) {
-		d.exposedKey = pubkey
-	}
 }

@@ -2,11 +2,14 @@ package nip68
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/nip68/internal/journal"
+	"github.com/nostracl/nostracl/nip68/internal/tagset"
+	"github.com/nostracl/nostracl/nip68/internal/vault"
 )
 
 // Receive takes whatever relays gave you or took from you, in any order. It passes
@@ -36,11 +39,11 @@ func (r *Replica) Receive(versions ...*nostr.Event) error {
 	defer r.note()
 	newest, opened, unreadable := r.learnFromAll(valid)
 	err := r.checkFork(valid)
-	if r.base.id != "" && newerFirst(valid[0], &nostr.Event{ID: r.base.id, CreatedAt: r.base.date}) > 0 {
+	if r.base.id != "" && newerFirst(valid[0], &nostr.Event{ID: r.base.id, CreatedAt: r.base.Date}) > 0 {
 		return err
 	}
 	if err = cmp.Or(err, unreadable); err == nil {
-		err = r.adopt(newest, opened)
+		err = r.takeUp(newest, opened)
 	}
 	if r.waiting = nil; err != nil {
 		r.waiting = cloneEvent(valid[0])
@@ -49,9 +52,9 @@ func (r *Replica) Receive(versions ...*nostr.Event) error {
 }
 
 // learnFromAll takes versions newest first, and returns what read makes of the newest.
-// What they tell applies to the document at once, since adopting may fail.
+// What they tell applies to the document at once, since taking one up may fail.
 func (r *Replica) learnFromAll(versions []*nostr.Event) (v version, opened *Document, err error) {
-	d, before, news := r.doc, maps.Clone(r.roster), false
+	d, before, news := r.doc, maps.Clone(r.known.Members), false
 	for _, evt := range slices.Backward(versions) {
 		v, opened, err = r.read(evt)
 		if r.learn(&v) {
@@ -61,90 +64,69 @@ func (r *Replica) learnFromAll(versions []*nostr.Event) (v version, opened *Docu
 		if v.encrypted && !d.encrypted {
 			d.encrypted, r.sealed = true, nil
 		}
-		if len(r.removals) > 0 {
-			included := r.includedIn(v)
-			r.removals = slices.DeleteFunc(r.removals, func(own ownRemoval) bool { return own.edit <= included })
+		if len(r.unsealedRemovals) > 0 {
+			included := r.journal.IncludedIn(v.Ledger, r.base.Ledger)
+			r.unsealedRemovals = slices.DeleteFunc(r.unsealedRemovals, func(own unsealedRemoval) bool { return own.edit <= included })
 		}
 	}
-	for _, own := range r.removals {
-		if s := r.roster[own.member]; !s.isOut() {
-			r.roster[own.member] = s.removedAs(own.editor)
+	for _, own := range r.unsealedRemovals {
+		if known := r.known.Members[own.member]; !known.IsOut() {
+			r.known.Members[own.member] = known.Removed(own.editor)
 		}
 	}
 	if news {
-		err = cmp.Or(err, r.dropMembers(d, func(id shortID) bool {
-			s := r.roster[id]
-			return s.isOut() || s.stay > max(before[id].stay, r.base.roster[id].stay)
+		err = cmp.Or(err, r.dropMembers(d, func(id vault.ID) bool {
+			known := r.known.Members[id]
+			return known.IsOut() || known.Returns > max(before[id].Returns, r.base.Members[id].Returns)
 		}))
 	}
 	return v, opened, err
 }
 
-// checkFork names the member if one of versions does; a roster has only hashes.
-func (r *Replica) checkFork(versions []*nostr.Event) error {
-	for id, s := range r.roster {
-		if !s.needsFork() {
-			continue
-		}
-		for _, evt := range versions {
-			for _, pubkey := range MemberKeys(evt) {
-				if r.vault.hash(pubkey) == id {
-					return fmt.Errorf("%w: %s was revoked, but has been an editor", ErrNeedsFork, pubkey)
-				}
-			}
-		}
-		return fmt.Errorf("%w: someone who was revoked has been an editor", ErrNeedsFork)
-	}
-	return nil
-}
-
-// adopt makes v the base, all or nothing. next is v, opened.
-func (r *Replica) adopt(v version, next *Document) error {
+// takeUp makes v the base, all or nothing. next is v, opened.
+func (r *Replica) takeUp(v version, next *Document) error {
 	next.encrypted, next.nextDate = r.doc.encrypted, laterDate(next.nextDate, r.doc.nextDate)
-	if isSafe := v.vouches && !r.rotated && !r.isAheadOf(v) || r.isOwnSafeKey(v.viewing); !isSafe {
+	if isSafe := v.KeyIsSafe && !r.unsealedRotation && !r.known.IsAheadOf(v.Ledger) || r.keepsKey(v.ViewingKey); !isSafe {
 		next.exposeKey(next.viewing.Public())
 	}
-	if err := r.dropBarred(next, v); err != nil {
+	if err := r.dropOverruled(next, v); err != nil {
 		return err
 	}
-	v.includes = r.includedIn(v)
-	journal, invitations, err := r.replay(next, v)
+	included := r.journal.IncludedIn(v.Ledger, r.base.Ledger)
+	unsaved := journal.Edit{Before: r.base.text, After: textOf(r.doc), Grants: r.grants}
+	replayed, text, grants, err := r.journal.Replay(included, unsaved, v.text, r.mergeInto(v))
 	if err != nil {
 		return err
 	}
-	if err := next.grantAgain(invitations); err != nil {
+	grants = r.validGrants(grants)
+	if err := next.grantAgain(grants); err != nil {
 		return err
 	}
-	next.Tags = cloneTags(next.Tags)
+	next.Content, next.Tags = text.Content, tagset.Clone(text.Tags)
 	*r.doc = *next
-	r.base, r.journal, r.invitations, r.sealed = v, journal.trimmed(), invitations, nil
+	r.base, r.journal, r.grants, r.sealed = v, replayed, grants, nil
 	return nil
 }
 
-// dropBarred takes out of d, which was opened from v, the wraps that must not be sealed again.
-func (r *Replica) dropBarred(d *Document, v version) error {
-	// A wrap to a former viewing key would hand the new one to whoever had that.
-	former := []shortID{r.base.viewing, r.vault.hash(r.doc.viewing.Public())}
-	return r.dropMembers(d, func(id shortID) bool {
-		return r.roster[id].bars(v.roster[id]) || id != v.viewing && slices.Contains(former, id)
-	})
+// mergeInto asks merge even if both sides made the same change, when a tag shows
+// that these are two edits: two editors who each add one to a count have added two.
+func (r *Replica) mergeInto(v version) journal.Merge {
+	return func(base, mine, theirs string) (string, error) {
+		if v.Tagged && mine == theirs && mine != base && r.merge != nil {
+			if merged, err := r.merge(base, mine, theirs); err == nil {
+				return merged, nil
+			}
+		}
+		return mergeContent(base, mine, theirs, r.merge)
+	}
 }
 
-// grantAgain leaves alone anyone who has a better role by now.
-func (d *Document) grantAgain(invitations []invitation) error {
-	if len(invitations) == 0 {
-		return nil
-	}
-	wanted := map[string]bool{}
-	for _, i := range invitations {
-		wanted[i.PubKey] = true
-	}
-	d.learnRolesOf(func(pubkey string) bool { return wanted[pubkey] })
-	current := d.membersByKey()
-	var grants []Member
-	for _, i := range invitations {
-		i.Role = max(i.Role, current[i.PubKey].Role)
-		grants = append(grants, i.Member)
-	}
-	return d.Grant(grants...)
+func (r *Replica) learn(v *version) (news bool) {
+	return r.known.Learn(&v.Version, &r.base.Version, r.keepsKey(v.ViewingKey))
+}
+
+// keepsKey reports whether key is the document's viewing key, and not due to be replaced.
+func (r *Replica) keepsKey(key vault.ID) bool {
+	d := r.doc
+	return !d.viewing.IsZero() && !d.isViewingKey(d.exposedKey) && key == r.vault.Hash(d.viewing.Public())
 }

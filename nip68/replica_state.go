@@ -9,6 +9,8 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/internal/keys"
+	"github.com/nostracl/nostracl/nip68/internal/codec"
+	"github.com/nostracl/nostracl/nip68/internal/journal"
 )
 
 const (
@@ -36,14 +38,14 @@ func (r *Replica) State() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	header, _ := encode(func(c *codec) { c.event(&envelope) })
-	body, ok := encode(func(c *codec) { c.replica(r) })
+	header, _ := codec.Encode(func(c *codec.Codec) { c.Event(&envelope) })
+	body, ok := codec.Encode(r.code)
 	if !ok {
 		return nil, errLedgerFull
 	}
-	r.lastShown = r.lastEdit
+	r.journal.Stored()
 	header = append([]byte(stateName+stateVersion), header...)
-	return append(header, r.vault.lock(body, header)...), nil
+	return append(header, r.vault.Lock(body, header)...), nil
 }
 
 // envelope returns an event from which an editor can get the editing key. No real
@@ -52,7 +54,7 @@ func (r *Replica) State() ([]byte, error) {
 func (r *Replica) envelope() (*nostr.Event, error) {
 	evt := &nostr.Event{Kind: r.doc.address.Kind, Content: "state", Tags: nostr.Tags{{"d", r.doc.address.Identifier}}}
 	seen := map[string]bool{}
-	for _, w := range slices.Concat(r.owner, r.doc.knownEditors()) {
+	for _, w := range slices.Concat(r.openers, r.doc.knownEditors()) {
 		if !seen[w.member()] && len(seen) < maxMembers {
 			seen[w.member()] = true
 			evt.Tags = append(evt.Tags, nostr.Tag{"p", w.member(), "", w.payload()})
@@ -83,8 +85,8 @@ func ResumeReplica(state []byte, open func(*nostr.Event) (*Document, error), mer
 		return nil, errLaterState
 	}
 	var envelope *nostr.Event
-	header := codec{data: rest, reading: true}
-	if header.event(&envelope); header.failed || checkEvent(envelope) != nil {
+	locked, ok := codec.DecodeStart(rest, func(c *codec.Codec) { c.Event(&envelope) })
+	if !ok || checkEvent(envelope) != nil {
 		return nil, errDamagedState
 	}
 
@@ -96,73 +98,66 @@ func ResumeReplica(state []byte, open func(*nostr.Event) (*Document, error), mer
 	if err != nil {
 		return nil, err
 	}
-	r.owner, r.doc = opened.knownEditors(), &Document{role: Editor, editing: opened.editing, address: opened.address}
-	body, ok := r.vault.unlock(header.data, state[:len(state)-len(header.data)])
-	if !ok || !decode(body, func(c *codec) { c.replica(r) }) {
+	r.openers, r.doc = opened.knownEditors(), &Document{role: Editor, editing: opened.editing, address: opened.address}
+	body, ok := r.vault.Unlock(locked, state[:len(state)-len(locked)])
+	if !ok || !codec.Decode(body, r.code) {
 		return nil, errDamagedState
 	}
 	if r.sealed != nil && r.doc.checkVersion(r.sealed) != nil {
 		return nil, errDamagedState
 	}
-	r.lastShown = r.lastEdit
+	r.journal.Stored()
 	r.note()
 	return r, nil
 }
 
-func (c *codec) replica(r *Replica) {
-	c.id(&r.device)
-	c.count(&r.lastEdit)
-	c.count(&r.lastSealed)
-	c.count(&r.rotations)
-	c.roster(&r.roster, anyLength)
-	c.flag(&r.rotated)
-	codeList(c, &r.removals, anyLength, func(own *ownRemoval) {
-		c.id(&own.member)
-		c.flag(&own.editor)
-		c.count(&own.edit)
+// code writes or reads the body of a state.
+func (r *Replica) code(c *codec.Codec) {
+	r.journal.CodeDevice(c)
+	c.Count(&r.known.Rotations)
+	r.known.Members.Code(c, codec.AnyLength)
+	c.Flag(&r.unsealedRotation)
+	codec.List(c, &r.unsealedRemovals, codec.AnyLength, func(own *unsealedRemoval) {
+		c.ID(&own.member)
+		c.Flag(&own.editor)
+		c.Count(&own.edit)
 	})
-	c.document(r.doc)
-	c.version(&r.base)
-	c.invitations(&r.invitations)
-	c.journal(&r.journal)
-	c.event(&r.waiting)
-	c.event(&r.sealed)
-
-	last := r.journal.dropped
-	for _, e := range r.journal.entries {
-		last = e.to
-	}
-	c.require(last == r.lastEdit && r.lastSealed <= last && r.base.includes <= last)
+	codeDocument(c, r.doc)
+	r.base.code(c)
+	c.Count(&r.journal.InBase)
+	journal.CodeGrants(c, &r.grants)
+	r.journal.CodeEntries(c)
+	c.Event(&r.waiting)
+	c.Event(&r.sealed)
 }
 
-func (c *codec) document(d *Document) {
-	c.text(&d.Content)
-	c.tags(&d.Tags)
-	codeList(c, &d.dValues, anyLength, c.text)
-	c.flag(&d.encrypted)
-	c.signedDate(&d.nextDate)
+func codeDocument(c *codec.Codec, d *Document) {
+	c.Text(&d.Content)
+	c.Tags(&d.Tags)
+	codec.List(c, &d.dValues, codec.AnyLength, c.Text)
+	c.Flag(&d.encrypted)
+	c.SignedDate(&d.nextDate)
 	viewing := d.viewing.Hex()
-	if c.text(&viewing); c.reading && viewing != "" {
+	if c.Text(&viewing); viewing != d.viewing.Hex() {
 		var err error
 		d.viewing, err = keys.SecretFromHex(viewing)
-		c.require(err == nil)
+		c.Require(err == nil)
 	}
-	c.text(&d.exposedKey)
-	codeList(c, &d.wraps, maxMembers, func(w *wrap) {
-		c.tag(&w.tag)
-		c.flag(&w.known)
-		c.role(&w.role)
-		c.require(isWrap(w.tag))
+	c.Text(&d.exposedKey)
+	codec.List(c, &d.wraps, maxMembers, func(w *wrap) {
+		c.Tag(&w.tag)
+		c.Flag(&w.known)
+		codec.Number(c, &w.role, uint64(Editor))
+		c.Require(isWrap(w.tag))
 	})
 }
 
-func (c *codec) version(v *version) {
-	c.text(&v.id)
-	c.signedDate(&v.date)
-	c.ledger(&v.ledger, anyLength)
-	c.flag(&v.altered)
-	c.text(&v.content)
-	c.tags(&v.tags)
-	c.flag(&v.encrypted)
-	c.count(&v.includes)
+func (v *version) code(c *codec.Codec) {
+	c.Text(&v.id)
+	c.SignedDate(&v.Date)
+	v.Code(c, codec.AnyLength)
+	c.Flag(&v.Altered)
+	c.Text(&v.text.Content)
+	c.Tags(&v.text.Tags)
+	c.Flag(&v.encrypted)
 }

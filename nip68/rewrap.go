@@ -78,3 +78,17 @@ func (d *Document) inWritingOrder(wraps []wrap) []wrap {
 	}
 	return slices.Concat(byRole[Editor], byRole[0], byRole[Viewer])
 }
+
+// exposeKey has the next version replace the viewing key, if that is still this one.
+func (d *Document) exposeKey(pubkey string) {
+	if d.isViewingKey(pubkey) {
+		d.exposedKey = pubkey
+	}
+}
+
+func (d *Document) replaceExposedKey() error {
+	if !d.isViewingKey(d.exposedKey) {
+		return nil
+	}
+	return d.RotateViewingKey()
+}

@@ -10,6 +10,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/internal/events"
+	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
 
 // Seal returns the next version, signed and ready to publish. It is dated now, or
@@ -117,13 +118,6 @@ func (d *Document) dateAt(now time.Time) nostr.Timestamp {
 	return max(nostr.Timestamp(now.Unix()), d.nextDate, 0)
 }
 
-func (d *Document) replaceExposedKey() error {
-	if !d.isViewingKey(d.exposedKey) {
-		return nil
-	}
-	return d.RotateViewingKey()
-}
-
 var errChangedIdentifier = errors.New("nip68: the d tag is part of the document's address, and cannot change")
 
 func (d *Document) sealTags() (nostr.Tags, error) {
@@ -152,7 +146,7 @@ func (d *Document) sealTags() (nostr.Tags, error) {
 	for _, w := range d.wraps {
 		tags = append(tags, w.tag)
 	}
-	return cloneTags(tags), nil
+	return tagset.Clone(tags), nil
 }
 
 // sign checks the tags, because go-nostr signs invalid UTF-8, which JSON then

@@ -2,12 +2,16 @@ package nip68
 
 import (
 	"cmp"
+	"fmt"
 	"iter"
 	"slices"
+	"strings"
 
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/internal/events"
+	"github.com/nostracl/nostracl/internal/payload"
+	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
 
 // Filter returns the filter that fetches the document at address. Use it in place
@@ -56,4 +60,52 @@ func newerFirst(a, b *nostr.Event) int {
 
 func isAt(address nostr.EntityPointer, evt *nostr.Event) bool {
 	return events.Address(evt).AsTagReference() == address.AsTagReference()
+}
+
+func (d *Document) checkVersion(evt *nostr.Event) error {
+	if evt != nil && !isAt(d.address, evt) {
+		return fmt.Errorf("%w: it is at another address", ErrBadEvent)
+	}
+	return checkEvent(evt)
+}
+
+// checkEvent must pass before anything is decrypted: a viewer can make valid
+// ciphertext, and only the signature stops them.
+func checkEvent(evt *nostr.Event) error {
+	switch {
+	case evt == nil:
+		return fmt.Errorf("%w: there is no event", ErrBadEvent)
+	case !isDocumentKind(evt.Kind):
+		return fmt.Errorf("%w: %s", ErrBadEvent, kindRule)
+	case len(evt.Content) > payload.MaxLen, len(evt.Content) > payload.MaxPlaintext && !payload.HasShape(evt.Content):
+		return errTooMuchContent
+	case len(evt.Tags) > maxMembers && countWraps(evt.Tags) > maxMembers:
+		return errTooManyMembers
+	}
+	if err := events.Verify(evt); err != nil {
+		return fmt.Errorf("%w: %s", ErrBadEvent, strings.TrimPrefix(err.Error(), "invalid: "))
+	}
+	return nil
+}
+
+func countWraps(tags nostr.Tags) (count int) {
+	for _, tag := range tags {
+		if isWrap(tag) {
+			count++
+		}
+	}
+	return count
+}
+
+func dateAfter(evt *nostr.Event) nostr.Timestamp { return max(evt.CreatedAt, -1) + 1 }
+
+// laterDate takes a negative date, which has overflowed, for the latest.
+func laterDate(a, b nostr.Timestamp) nostr.Timestamp {
+	return nostr.Timestamp(max(uint64(a), uint64(b)))
+}
+
+func cloneEvent(evt *nostr.Event) *nostr.Event {
+	clone := *evt
+	clone.Tags = tagset.Clone(evt.Tags)
+	return &clone
 }

@@ -1,6 +1,9 @@
 package nip68
 
-import "strings"
+import (
+	"fmt"
+	"strings"
+)
 
 // MergeList is a merge function, as [NewReplica] takes one, for content that has one
 // item a line. It returns theirs without the items that mine took out of base, and
@@ -45,4 +48,20 @@ func countItems(list string) map[string]int {
 		counts[item]++
 	}
 	return counts
+}
+
+func mergeContent(base, mine, theirs string, merge func(base, mine, theirs string) (string, error)) (string, error) {
+	switch {
+	case mine == base:
+		return theirs, nil
+	case theirs == base, theirs == mine:
+		return mine, nil
+	case merge == nil:
+		return "", ErrConflict
+	}
+	merged, err := merge(base, mine, theirs)
+	if err != nil {
+		return "", fmt.Errorf("%w: %w", ErrConflict, err)
+	}
+	return merged, nil
 }

@@ -1,0 +1,79 @@
+package nip68
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/nip68/internal/journal"
+	"github.com/nostracl/nostracl/nip68/internal/vault"
+)
+
+// checkFork names the member if one of versions does; a ledger has only hashes.
+func (r *Replica) checkFork(versions []*nostr.Event) error {
+	for id, known := range r.known.Members {
+		if !known.NeedsFork() {
+			continue
+		}
+		for _, evt := range versions {
+			for _, pubkey := range MemberKeys(evt) {
+				if r.vault.Hash(pubkey) == id {
+					return fmt.Errorf("%w: %s was revoked, but has been an editor", ErrNeedsFork, pubkey)
+				}
+			}
+		}
+		return fmt.Errorf("%w: someone who was revoked has been an editor", ErrNeedsFork)
+	}
+	return nil
+}
+
+// dropOverruled takes out of d, which was opened from v, the wraps that must not be sealed again.
+func (r *Replica) dropOverruled(d *Document, v version) error {
+	// A wrap to a former viewing key would hand the new one to whoever had that.
+	formerKeys := []vault.ID{r.base.ViewingKey, r.vault.Hash(r.doc.viewing.Public())}
+	return r.dropMembers(d, func(id vault.ID) bool {
+		return r.known.Members[id].Overrules(v.Members[id]) || id != v.ViewingKey && slices.Contains(formerKeys, id)
+	})
+}
+
+// dropMembers takes out of d, all at once, whoever isGone.
+func (r *Replica) dropMembers(d *Document, isGone func(id vault.ID) bool) error {
+	others := slices.DeleteFunc(slices.Clone(d.wraps), func(w wrap) bool { return isGone(r.vault.Hash(w.member())) })
+	if len(others) == len(d.wraps) {
+		return nil
+	}
+	d.exposeKey(d.viewing.Public())
+	return d.setWraps(others, keepViewingKey)
+}
+
+// validGrants keeps the last for each key, unless that has lapsed.
+func (r *Replica) validGrants(all []journal.Grant) (kept []journal.Grant) {
+	seen := map[string]bool{}
+	for _, g := range slices.Backward(all) {
+		if m := r.known.Members[r.vault.Hash(g.PubKey)]; !seen[g.PubKey] && !m.IsOut() && m.Returns == g.Returns {
+			kept = append(kept, g)
+		}
+		seen[g.PubKey] = true
+	}
+	slices.Reverse(kept)
+	return kept
+}
+
+// grantAgain leaves alone anyone who has a better role by now.
+func (d *Document) grantAgain(grants []journal.Grant) error {
+	if len(grants) == 0 {
+		return nil
+	}
+	wanted := map[string]bool{}
+	for _, g := range grants {
+		wanted[g.PubKey] = true
+	}
+	d.learnRolesOf(func(pubkey string) bool { return wanted[pubkey] })
+	current := d.membersByKey()
+	var members []Member
+	for _, g := range grants {
+		members = append(members, Member{PubKey: g.PubKey, Relay: g.Relay, Role: max(Role(g.Role), current[g.PubKey].Role)})
+	}
+	return d.Grant(members...)
+}
