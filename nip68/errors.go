@@ -27,7 +27,7 @@ var (
 	// which NIP-44 cannot encrypt. Write something in its place, such as a newline.
 	ErrEmptyContent = errors.New("nip68: an encrypted document with empty content would be taken for public")
 	// ErrBadEvent means that the event is nil, forged, or not of a replaceable kind,
-	// or that [Document.Rebase] cannot take it for the version that it was given as.
+	// or that it cannot be the version that it was given as.
 	ErrBadEvent = errors.New("nip68: the event is not a valid document")
 	// ErrUndecryptable means that the key is listed, but its wrap or the content
 	// is damaged or out of date. An editor can repair a wrap with [Document.Grant].
@@ -44,6 +44,7 @@ const maxMembers = 10_000
 
 var (
 	errInvalidContent = errors.New("nip68: the content is not valid UTF-8")
+	errFromState      = fmt.Errorf("%w: it is the event in a replica's state, which is only for ResumeReplica", ErrBadEvent)
 	errTooManyMembers = fmt.Errorf("%w: more than %d members", ErrTooLarge, maxMembers)
 	errTooMuchContent = fmt.Errorf("%w: more than %d MiB of content", ErrTooLarge, payload.MaxPlaintext>>20)
 )

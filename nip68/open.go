@@ -98,7 +98,8 @@ func split(evt *nostr.Event) *Document {
 		Content:   evt.Content,
 		address:   events.Address(evt),
 		encrypted: payload.HasShape(evt.Content),
-		nextDate:  dateAfter(evt),
+		nextDate:  dateAfter(evt.CreatedAt),
+		fromState: isFromState(evt),
 		wraps:     make([]wrap, 0, min(len(evt.Tags), maxMembers)),
 	}
 	for _, tag := range tagset.Clone(evt.Tags) {

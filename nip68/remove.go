@@ -69,6 +69,9 @@ func (d *Document) RotateViewingKey() error {
 // A key in without that is not a member is [ErrNotMember], since a mistyped key
 // would leave its owner in.
 func (d *Document) Fork(without ...string) (*Document, error) {
+	if d.fromState {
+		return nil, errFromState
+	}
 	members, err := d.Members()
 	if err != nil {
 		return nil, err

@@ -41,6 +41,8 @@ type Replica struct {
 	known   ledger.Knowledge
 	journal journal.Journal
 	grants  []journal.Grant // in the edits that base lacks
+	// A ledger has only hashes, and ErrNeedsFork must name whom it is about.
+	removedKeys map[string]bool
 
 	// What the user has decided since the last seal. Nobody else can know of it, so
 	// it also overrules the returns and rotations that are yet to be received.
@@ -60,6 +62,9 @@ func NewReplica(doc *Document, version *nostr.Event, merge func(base, mine, thei
 	if err != nil {
 		return nil, err
 	}
+	if doc.fromState {
+		return nil, errFromState
+	}
 	if version == nil && doc.nextDate == 0 {
 		r.base.Members, r.noted = ledger.Members{}, Document{role: Editor, editing: doc.editing, address: doc.address}
 		r.noteChanges()
@@ -70,7 +75,7 @@ func NewReplica(doc *Document, version *nostr.Event, merge func(base, mine, thei
 		return nil, err
 	}
 	carried := doc.Tags.Find(ledger.TagName)
-	if laterDate(doc.nextDate, dateAfter(version)) != doc.nextDate || carried != nil && !slices.Equal(carried, version.Tags.Find(ledger.TagName)) {
+	if laterDate(doc.nextDate, dateAfter(version.CreatedAt)) != doc.nextDate || carried != nil && !slices.Equal(carried, version.Tags.Find(ledger.TagName)) {
 		return nil, fmt.Errorf("%w: the document was opened from another version", ErrBadEvent)
 	}
 	v, opened, err := r.read(version)
@@ -78,6 +83,7 @@ func NewReplica(doc *Document, version *nostr.Event, merge func(base, mine, thei
 		return nil, err
 	}
 	r.learn(&v)
+	r.rememberRemoved(opened.MemberKeys())
 	r.base, r.noted = v, *opened
 	r.noteChanges()
 	if err := r.dropOverruled(doc, v); err != nil {
@@ -106,7 +112,10 @@ func newReplica(doc *Document, merge func(base, mine, theirs string) (string, er
 	if err != nil {
 		return nil, fmt.Errorf("nip68: %w", err)
 	}
-	return &Replica{doc: doc, merge: merge, vault: editors, known: ledger.Knowledge{Members: ledger.Members{}}, journal: journal.New()}, nil
+	return &Replica{
+		doc: doc, merge: merge, vault: editors, journal: journal.New(),
+		known: ledger.Knowledge{Members: ledger.Members{}}, removedKeys: map[string]bool{},
+	}, nil
 }
 
 // Document returns the replica's document, always the same one. Read and change it

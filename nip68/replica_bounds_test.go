@@ -1,8 +1,10 @@
 package nip68_test
 
 import (
+	"errors"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -13,47 +15,68 @@ import (
 	"github.com/nostracl/nostracl/nip68"
 )
 
-// addEach makes count edits, and returns their lines.
-func addEach(t require.TestingT, r *nip68.Replica, prefix string, count int) (added []string) {
-	for i := range count {
-		added = append(added, prefix+strconv.Itoa(i))
-		r.Document().Content += "\n" + added[i]
-		require.NoError(t, r.Receive())
+// longList is 3 kB, so that 22 edits at both its ends fill a journal.
+var longList = strings.Join(kit.Hashes("item", 46), "\n")
+
+func atBothEnds(line string) change {
+	return func(d *nip68.Document) error { d.Content = "<" + line + "\n" + d.Content + "\n" + line; return nil }
+}
+
+func TestNoEditMadeOfflineIsLostOrMadeTwice(t *testing.T) {
+	type pause func(*testing.T, *nip68.Replica) *nip68.Replica
+	var noting pause = func(t *testing.T, r *nip68.Replica) *nip68.Replica { require.NoError(t, r.Receive()); return r }
+	var sealing pause = func(t *testing.T, r *nip68.Replica) *nip68.Replica { next(t, r, 3); return r }
+	var restarting pause = func(t *testing.T, r *nip68.Replica) *nip68.Replica { return resume(t, state(t, r), kit.Alice) }
+	for name, c := range map[string]struct {
+		count   int
+		edit    func(string) change
+		between pause
+	}{
+		"large edits":               {70, atBothEnds, noting},
+		"many edits":                {1300, add, noting},
+		"a try to save after each":  {70, atBothEnds, sealing},
+		"a restart after each edit": {40, atBothEnds, restarting},
+	} {
+		t.Run(name, func(t *testing.T) {
+			first := saved(t, firstTagged(t), 0, write(longList))
+			r := replicaOf(t, first, kit.Alice)
+			backup := state(t, r)
+			unnoticed := next(t, r, 1, add("unnoticed"))
+			for _, stored := range [][]byte{state(t, r), backup} {
+				r, want := resume(t, stored, kit.Alice), open(t, unnoticed, kit.Alice)
+				for i := range c.count {
+					edit := c.edit(strconv.Itoa(i))
+					require.NoError(t, errors.Join(edit(r.Document()), edit(want)))
+					r = c.between(t, r)
+				}
+				require.NoError(t, r.Receive(saved(t, unnoticed, 2, add("theirs"))))
+				got := linesOf(open(t, save(t, r, 4), kit.Carol).Content)
+				assert.Equal(t, slices.Sorted(slices.Values(append(linesOf(want.Content), "theirs"))), slices.Sorted(slices.Values(got)))
+			}
+		})
 	}
-	return added
 }
 
-func TestTheLastThousandEditsAreMadeAgain(t *testing.T) {
-	first := firstTagged(t)
+func TestEditsMadeOfflinePushOutNoSaveThatLostARace(t *testing.T) {
+	first := saved(t, firstTagged(t), 0, write(longList))
 	r := replicaOf(t, first, kit.Alice)
-	early := addEach(t, r, "early", 5)
-	withEarly := save(t, r, 1)
-	added := addEach(t, r, "a", 1000)
-	save(t, r, 2)
-	stored := state(t, r)
-
-	// The save of all 1,000 counts as one more, and makes them all.
-	require.NoError(t, r.Receive(saved(t, withEarly, 5, add("stale"))))
-	assert.Equal(t, slices.Concat([]string{"text"}, early, []string{"stale"}, added), linesOf(r.Document().Content))
-
-	r = resume(t, stored, kit.Alice)
+	save(t, r, 1, add("saved"))
+	for i := range 70 {
+		require.NoError(t, errors.Join(atBothEnds(strconv.Itoa(i))(r.Document()), r.Receive()))
+	}
+	want := append(linesOf(r.Document().Content), "stale")
 	require.NoError(t, r.Receive(saved(t, first, 5, add("stale"))))
-	assert.Equal(t, slices.Concat([]string{"text", "stale"}, added), linesOf(r.Document().Content))
+	assert.ElementsMatch(t, want, linesOf(r.Document().Content))
 }
 
-func TestEditsPastTheBound(t *testing.T) {
-	first := firstTagged(t)
-	r := replicaOf(t, first, kit.Alice)
-	unnoticed := next(t, r, 1, add("unnoticed"))
-	added := addEach(t, r, "a", 1010)
-	stored := state(t, r)
-
-	require.NoError(t, r.Receive(saved(t, first, 5, add("p"))))
-	assert.Equal(t, slices.Concat([]string{"text", "p", "unnoticed"}, added), linesOf(r.Document().Content), "made offline")
-
-	r = resume(t, stored, kit.Alice)
-	require.NoError(t, r.Receive(unnoticed))
-	assert.Equal(t, slices.Concat([]string{"text", "unnoticed"}, added[10:]), linesOf(r.Document().Content), "none twice")
+func TestAStateShedsAPasteThatWasUndone(t *testing.T) {
+	r := replicaOf(t, firstTagged(t), kit.Alice)
+	save(t, r, 1, add(strings.Repeat("a", 1<<20)))
+	save(t, r, 2, write("text"))
+	for i := range 40 {
+		save(t, r, 3, add(strconv.Itoa(i)))
+	}
+	assert.Less(t, len(state(t, r)), 10_000)
 }
 
 func TestTheStateOfAShortListStaysSmall(t *testing.T) {

@@ -4,6 +4,9 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/nip68/internal/journal"
 	"github.com/nostracl/nostracl/nip68/internal/ledger"
 	"github.com/nostracl/nostracl/nip68/internal/tagset"
@@ -36,7 +39,7 @@ func (r *Replica) note() {
 	if !tagset.Equal(tags, r.doc.Tags) {
 		tags = tagset.Clone(r.doc.Tags)
 	}
-	r.doc.removals = nil
+	r.doc.removals, r.doc.keeper = nil, r
 	r.noted = *r.doc
 	r.noted.Tags = tags
 }
@@ -46,6 +49,10 @@ func (r *Replica) noteChanges() {
 	d, was := r.doc, &r.noted
 	if d.Tags.Find(ledger.TagName) != nil {
 		d.Tags = ledger.WithoutTag(d.Tags)
+	}
+	// Seal would put the d tag back, and leaving it out would then be a change each time.
+	if i := slices.IndexFunc(was.Tags, isDTag); i >= 0 && nostr.IsAddressableKind(d.address.Kind) && !slices.ContainsFunc(d.Tags, isDTag) {
+		d.Tags = slices.Insert(slices.Clone(d.Tags), min(i, len(d.Tags)), slices.Clone(was.Tags[i]))
 	}
 	if len(r.openers) == 0 {
 		r.openers = d.knownEditors()
@@ -68,12 +75,7 @@ func (r *Replica) noteChanges() {
 // noteMembers enters removals and returns in what the replica knows, and returns the grants.
 func (r *Replica) noteMembers() (grants []journal.Grant) {
 	d, was := r.doc, &r.noted
-	oldKey := was.viewing.Public()
-	if oldKey != "" && !d.viewing.IsZero() && !d.isViewingKey(oldKey) && len(d.removals) == 0 {
-		r.unsealedRotation = true
-	}
-	disputes := findDisputes(was, d, was)
-
+	oldKey, revoked := was.viewing.Public(), false
 	for pubkey, removal := range d.removals {
 		id := r.vault.Hash(pubkey)
 		known := r.known.Members[id]
@@ -85,7 +87,14 @@ func (r *Replica) noteMembers() (grants []journal.Grant) {
 		}
 		r.known.Members[id] = known.Removed(removal.role == Editor)
 		r.unsealedRemovals = append(r.unsealedRemovals, unsealedRemoval{id, removal.role == Editor, r.journal.LastEdit() + 1})
+		r.removedKeys[pubkey], revoked = true, revoked || removal.role != Editor
 	}
+	// A revocation is no rotation: whichever version has it has a new key too.
+	if oldKey != "" && !d.isViewingKey(oldKey) && !revoked {
+		r.unsealedRotation = true
+	}
+
+	disputes := findDisputes(was, d, was)
 	for _, pubkey := range d.MemberKeys() {
 		m := disputes[pubkey]
 		if m.grant().Role == 0 {
@@ -105,3 +114,5 @@ func (r *Replica) noteMembers() (grants []journal.Grant) {
 func (d *Document) knownEditors() []wrap {
 	return slices.DeleteFunc(slices.Clone(d.wraps), func(w wrap) bool { return w.role != Editor || !d.isMemberKey(w.member()) })
 }
+
+func isDTag(tag nostr.Tag) bool { return events.TagName(tag) == "d" }

@@ -2,30 +2,33 @@ package nip68
 
 import (
 	"fmt"
+	"maps"
 	"slices"
-
-	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/nip68/internal/journal"
 	"github.com/nostracl/nostracl/nip68/internal/vault"
 )
 
-// checkFork names the member if one of versions does; a ledger has only hashes.
-func (r *Replica) checkFork(versions []*nostr.Event) error {
-	for id, known := range r.known.Members {
-		if !known.NeedsFork() {
-			continue
-		}
-		for _, evt := range versions {
-			for _, pubkey := range MemberKeys(evt) {
-				if r.vault.Hash(pubkey) == id {
-					return fmt.Errorf("%w: %s was revoked, but has been an editor", ErrNeedsFork, pubkey)
-				}
-			}
-		}
-		return fmt.Errorf("%w: someone who was revoked has been an editor", ErrNeedsFork)
+// checkFork names the member, unless the replica has never seen them listed.
+func (r *Replica) checkFork() error {
+	if !r.known.NeedsFork() {
+		return nil
 	}
-	return nil
+	for _, pubkey := range slices.Sorted(maps.Keys(r.removedKeys)) {
+		if r.known.Members[r.vault.Hash(pubkey)].NeedsFork() {
+			return fmt.Errorf("%w: %s was revoked, but has been an editor", ErrNeedsFork, pubkey)
+		}
+	}
+	return fmt.Errorf("%w: someone who was revoked has been an editor", ErrNeedsFork)
+}
+
+// rememberRemoved keeps those of the keys whose members are out.
+func (r *Replica) rememberRemoved(pubkeys []string) {
+	for _, pubkey := range pubkeys {
+		if r.known.Members[r.vault.Hash(pubkey)].IsOut() {
+			r.removedKeys[pubkey] = true
+		}
+	}
 }
 
 // dropOverruled takes out of d, which was opened from v, the wraps that must not be sealed again.

@@ -279,3 +279,53 @@ func TestAForkDuringAConflictGivesNobodyBackAFormerRole(t *testing.T) {
 	require.ErrorIs(t, r.Receive(demoted), nip68.ErrConflict)
 	assert.NotEqual(t, nip68.Editor, roleIn(kit.Must(r.Document().Fork()), kit.Bob))
 }
+
+func TestARotationSurvivesWhateverIsSavedWithIt(t *testing.T) {
+	for name, c := range map[string]struct{ mine, theirs []change }{
+		"the same Delist":           {[]change{delist(kit.Bob)}, []change{delist(kit.Bob)}},
+		"the same Revoke":           {[]change{revoke(kit.Carol)}, []change{revoke(kit.Carol)}},
+		"promoting the last viewer": {[]change{grant(editor(kit.Carol), editor(kit.Dave))}, []change{grant(viewer(kit.Stranger))}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			eachStart(t, func(t *testing.T, first *nostr.Event, alices, bobs *nip68.Replica) {
+				save(t, alices, 1, append([]change{rotate}, c.mine...)...)
+				require.NoError(t, alices.Receive(save(t, bobs, 2, c.theirs...)))
+				requireShutOut(t, save(t, alices, 3, add("a")), keyOf(t, first, kit.Dave))
+			})
+		})
+	}
+}
+
+func TestTheSameRevocationOnBothSidesIsSavedOnce(t *testing.T) {
+	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, bobs *nip68.Replica) {
+		save(t, alices, 1, revoke(kit.Carol), revoke(kit.Dave), grant(viewer(kit.Stranger)), delist(kit.Bob))
+		theirs := save(t, bobs, 2, revoke(kit.Carol), revoke(kit.Dave), grant(viewer(kit.Stranger)), delist(kit.Bob))
+		require.NoError(t, alices.Receive(theirs))
+		assert.Equal(t, keyOf(t, theirs, kit.Stranger), keyOf(t, save(t, alices, 3), kit.Stranger))
+	})
+}
+
+func TestErrNeedsForkNamesTheMemberHoweverTheVersionsArrive(t *testing.T) {
+	eachStart(t, func(t *testing.T, first *nostr.Event, alices, bobs *nip68.Replica) {
+		promoted := save(t, bobs, 1, grant(editor(kit.Carol)))
+		delisted := save(t, bobs, 2, delist(kit.Carol))
+		revoked := save(t, alices, 3, revoke(kit.Carol))
+		for _, versions := range [][]*nostr.Event{
+			{first, promoted, revoked}, {first, revoked, promoted}, {promoted, revoked}, {revoked, promoted},
+			{first, delisted, revoked}, {first, revoked, delisted},
+		} {
+			r := replicaOf(t, versions[0], kit.Alice)
+			for _, evt := range versions[1:] {
+				r = resume(t, state(t, r), kit.Alice)
+				if err := r.Receive(evt); err != nil {
+					require.ErrorContains(t, err, kit.Carol.Public)
+				}
+			}
+			_, err := resume(t, state(t, r), kit.Alice).Next(kit.Now)
+			require.ErrorIs(t, err, nip68.ErrNeedsFork)
+			require.ErrorContains(t, err, kit.Carol.Public)
+		}
+		require.ErrorContains(t, alices.Receive(delisted), kit.Carol.Public, "after its own Revoke")
+		require.ErrorContains(t, replicaOf(t, revoked, kit.Alice).Receive(delisted), "someone", "it never saw her listed")
+	})
+}

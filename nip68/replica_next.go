@@ -12,6 +12,9 @@ import (
 	"github.com/nostracl/nostracl/nip68/internal/ledger"
 )
 
+// maxSecondsAhead is well within the quarter of an hour that strfry and nostream allow.
+const maxSecondsAhead = 300
+
 var errLedgerFull = fmt.Errorf("%w: it has had more than %d members, or a counter is used up; only a fork starts afresh", ErrTooLarge, ledger.MaxMembers)
 
 // Next returns the version to publish, or nil if the newest version received has
@@ -19,20 +22,49 @@ var errLedgerFull = fmt.Errorf("%w: it has had more than %d members, or a counte
 // to retry. Store [Replica.State] before you publish, and give the event to
 // [Replica.Receive] once a relay has taken it.
 //
+// The version is dated now, or after the newest received and the last sealed. A seal
+// that is over five minutes ahead of both now and the newest received is taken to
+// come from a fast clock, and is made anew.
+//
 // It fails for as long as Receive does, and for what [Document.Seal] refuses.
 func (r *Replica) Next(now time.Time) (*nostr.Event, error) {
 	if err := r.Receive(); err != nil {
 		return nil, err
 	}
+	r.forgetFutureSeal(now)
+	if r.sealed != nil {
+		return cloneEvent(r.sealed), nil
+	}
 	if r.baseHasItAll() {
 		return nil, nil
 	}
-	if r.sealed == nil {
-		if err := r.seal(now); err != nil {
-			return nil, err
-		}
+	return r.seal(r.doc, (*Document).Seal, now)
+}
+
+// sealFinal is [Document.SealFinal] for the replica's document. Taking the editing key
+// from the wraps is no edit, so it is not made again if that version loses a race.
+func (r *Replica) sealFinal(now time.Time) (*nostr.Event, error) {
+	if err := r.begin(); err != nil {
+		return nil, err
 	}
-	return cloneEvent(r.sealed), nil
+	r.forgetFutureSeal(now)
+	final, err := r.doc.withoutEditors()
+	if err != nil {
+		return nil, err
+	}
+	return r.seal(final, (*Document).seal, now)
+}
+
+// forgetFutureSeal lets dates go back after a seal under a fast clock. If a relay took
+// that version after all, it wins like any stale save, and later edits are made again.
+func (r *Replica) forgetFutureSeal(now time.Time) {
+	earliest := nostr.Timestamp(0)
+	if r.base.id != "" {
+		earliest = dateAfter(r.base.Date)
+	}
+	if r.doc.nextDate-max(earliest, nostr.Timestamp(now.Unix())) > maxSecondsAhead {
+		r.doc.nextDate, r.sealed = earliest, nil
+	}
 }
 
 func (r *Replica) baseHasItAll() bool {
@@ -41,13 +73,14 @@ func (r *Replica) baseHasItAll() bool {
 		!r.unsealedRotation && !r.known.IsAheadOf(b.Ledger)
 }
 
-func (r *Replica) seal(now time.Time) error {
-	next := *r.doc
+// seal adds the tag to a copy of d, which becomes the document once sign has sealed it.
+func (r *Replica) seal(d *Document, sign func(*Document, time.Time) (*nostr.Event, error), now time.Time) (*nostr.Event, error) {
+	next := *d
 	if err := next.replaceExposedKey(); err != nil {
-		return err
+		return nil, err
 	}
 	if err := r.markEditors(&next); err != nil {
-		return err
+		return nil, err
 	}
 	date := next.dateAt(now)
 	l := ledger.Ledger{
@@ -63,12 +96,12 @@ func (r *Replica) seal(now time.Time) error {
 	}
 	tag, ok := l.Tag(r.vault)
 	if !ok {
-		return errLedgerFull
+		return nil, errLedgerFull
 	}
 	next.Tags = append(slices.Clip(next.Tags), tag)
-	sealed, err := next.Seal(now)
+	sealed, err := sign(&next, now)
 	if err != nil {
-		return err
+		return nil, err
 	}
 
 	next.Tags = r.doc.Tags
@@ -76,7 +109,7 @@ func (r *Replica) seal(now time.Time) error {
 	r.note()
 	r.known.Sealed(l)
 	r.journal.Sealed(date)
-	return nil
+	return cloneEvent(sealed), nil
 }
 
 // markEditors can pass over unread wraps, which come from a version that a replica

@@ -33,12 +33,12 @@ func (r *Replica) Receive(versions ...*nostr.Event) error {
 	}
 	valid := slices.Collect(newestFirst(r.doc.address, versions))
 	if len(valid) == 0 {
-		return r.checkFork(nil)
+		return r.checkFork()
 	}
 
 	defer r.note()
 	newest, opened, unreadable := r.learnFromAll(valid)
-	err := r.checkFork(valid)
+	err := r.checkFork()
 	if r.base.id != "" && newerFirst(valid[0], &nostr.Event{ID: r.base.id, CreatedAt: r.base.Date}) > 0 {
 		return err
 	}
@@ -74,6 +74,12 @@ func (r *Replica) learnFromAll(versions []*nostr.Event) (v version, opened *Docu
 			r.known.Members[own.member] = known.Removed(own.editor)
 		}
 	}
+	if news || r.known.NeedsFork() {
+		r.rememberRemoved(d.MemberKeys())
+		for _, evt := range versions {
+			r.rememberRemoved(MemberKeys(evt))
+		}
+	}
 	if news {
 		err = cmp.Or(err, r.dropMembers(d, func(id vault.ID) bool {
 			known := r.known.Members[id]
@@ -99,8 +105,10 @@ func (r *Replica) takeUp(v version, next *Document) error {
 		return err
 	}
 	grants = r.validGrants(grants)
-	if err := next.grantAgain(grants); err != nil {
-		return err
+	if !v.IsFinal() { // or a lost grant would start editing again, for that member alone
+		if err := next.grantAgain(grants); err != nil {
+			return err
+		}
 	}
 	next.Content, next.Tags = text.Content, tagset.Clone(text.Tags)
 	*r.doc = *next

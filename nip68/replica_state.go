@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -52,7 +53,7 @@ func (r *Replica) State() ([]byte, error) {
 // version will do: there may be none yet, or one that has delisted this editor. It
 // has the earliest date, so that it could replace no version.
 func (r *Replica) envelope() (*nostr.Event, error) {
-	evt := &nostr.Event{Kind: r.doc.address.Kind, Content: "state", Tags: nostr.Tags{{"d", r.doc.address.Identifier}}}
+	evt := &nostr.Event{Kind: r.doc.address.Kind, Content: stateContent, Tags: nostr.Tags{{"d", r.doc.address.Identifier}}}
 	seen := map[string]bool{}
 	for _, w := range slices.Concat(r.openers, r.doc.knownEditors()) {
 		if !seen[w.member()] && len(seen) < maxMembers {
@@ -125,10 +126,25 @@ func (r *Replica) code(c *codec.Codec) {
 	codeDocument(c, r.doc)
 	r.base.code(c)
 	c.Count(&r.journal.InBase)
-	journal.CodeGrants(c, &r.grants)
+	r.codeGrants(c)
 	r.journal.CodeEntries(c)
 	c.Event(&r.waiting)
 	c.Event(&r.sealed)
+}
+
+// codeGrants puts the removed keys first, as grants of no role. They have lapsed like
+// any grant from before a removal, so a release that does not know them passes over them.
+func (r *Replica) codeGrants(c *codec.Codec) {
+	var all []journal.Grant
+	for _, pubkey := range slices.Sorted(maps.Keys(r.removedKeys)) {
+		all = append(all, journal.Grant{PubKey: pubkey})
+	}
+	all = append(all, r.grants...)
+	journal.CodeGrants(c, &all)
+	for ; len(all) > 0 && all[0].Role == 0; all = all[1:] {
+		r.removedKeys[all[0].PubKey] = true
+	}
+	r.grants = all
 }
 
 func codeDocument(c *codec.Codec, d *Document) {

@@ -146,15 +146,6 @@ func TestNextRefusesWhatSealDoes(t *testing.T) {
 	require.ErrorContains(t, err, "last possible date")
 }
 
-func TestAFinalVersionEndsEditing(t *testing.T) {
-	first := firstTagged(t)
-	r := replicaOf(t, first, kit.Alice)
-	require.NoError(t, r.Receive(kit.Must(replicaOf(t, first, kit.Bob).Document().SealFinal(second(1)))))
-	requireSettled(t, r)
-	r.Document().Content = "more"
-	requireStuck(t, r, nip68.ErrNoEditors)
-}
-
 func TestEncryptionSticks(t *testing.T) {
 	doc := kit.Must(nip68.New(kind, "plan"))
 	doc.Content = "text"
@@ -242,4 +233,64 @@ func TestAnOlderVersionChangesNothing(t *testing.T) {
 		require.NoError(t, r.Receive(first))
 		assert.Equal(t, sealed, next(t, r, 3), name)
 	}
+}
+
+func TestASealUnderAFastClockDoesNotLast(t *testing.T) {
+	const days = 3 * 24 * 60 * 60
+	for name, changes := range map[string][]change{"as it was": nil, "edited since": {add("b")}} {
+		first := firstTagged(t)
+		r := replicaOf(t, first, kit.Alice)
+		refused := next(t, r, days, add("a"))
+		r = resume(t, state(t, r), kit.Alice)
+		right := next(t, r, 10, changes...)
+		require.Equal(t, second(10), right.CreatedAt.Time().In(kit.Now.Location()), name)
+		want := r.Document().Content
+
+		require.NoError(t, r.Receive(saved(t, right, 11, dropTag)))
+		assert.Equal(t, want, r.Document().Content, "%s: nothing is made twice", name)
+
+		require.NoError(t, r.Receive(refused))
+		assert.Equal(t, want, r.Document().Content, "%s: nor lost, if a relay took it after all", name)
+		later := next(t, r, 12, add("c"))
+		assert.Equal(t, refused.CreatedAt+1, later.CreatedAt, name)
+		assert.Equal(t, later, next(t, r, 12), name)
+	}
+
+	unborn := kit.Must(nip68.NewReplica(newDocument(t, editor(kit.Alice)), nil, nil))
+	next(t, unborn, days)
+	assert.Equal(t, kit.Now.Unix(), int64(next(t, unborn, 0).CreatedAt))
+}
+
+func TestTheEventInAStateIsNoVersion(t *testing.T) {
+	r := kit.Must(nip68.NewReplica(newDocument(t, editor(kit.Alice)), nil, nil))
+	inState := eventInState(t, r)
+	doc := open(t, inState, kit.Alice)
+	errorOf := func(_ *nostr.Event, err error) error { return err }
+	_, asVersion := nip68.NewReplica(doc, inState, nil)
+	_, forked := doc.Fork()
+	for _, err := range []error{
+		asVersion, forked, errorOf(doc.Seal(kit.Now)), errorOf(doc.SealFinal(kit.Now)), doc.Rebase(inState, inState, nil),
+	} {
+		require.ErrorIs(t, err, nip68.ErrBadEvent)
+		require.ErrorContains(t, err, "replica's state")
+	}
+	assert.Nil(t, nip68.Newest(doc.Address(), inState))
+	require.NoError(t, r.Receive(inState))
+	assert.Equal(t, "text", r.Document().Content)
+
+	assert.NotNil(t, nip68.Newest(open(t, editorsOnly("state"), kit.Alice).Address(), editorsOnly("state")), "a version may say so too")
+}
+
+func TestLeavingOutTheDTagIsNoChange(t *testing.T) {
+	title := nostr.Tag{"title", "Plan"}
+	first := firstTagged(t)
+	for _, start := range []*nostr.Event{first, saved(t, first, 1, setTags(title, nostr.Tag{"d", "plan"}))} {
+		r := replicaOf(t, start, kit.Alice)
+		save(t, r, 2, add("a"), setTags(title))
+		require.NoError(t, setTags(title)(r.Document()))
+		requireSettled(t, r)
+	}
+
+	withD := editing.Sign(nostr.Event{Kind: 10001, Tags: nostr.Tags{{"d", "an ordinary tag"}, wrap(kit.Alice, editing)}})
+	assert.Nil(t, save(t, replicaOf(t, withD, kit.Alice), 1, setTags()).Tags.Find("d"))
 }

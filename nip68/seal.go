@@ -43,7 +43,26 @@ func (d *Document) Seal(now time.Time) (*nostr.Event, error) {
 //
 // The Document keeps the key too, so that [Document.Sign] can authenticate the
 // publishing.
+//
+// If the version loses a race, editing ends for nobody, and a [Replica] goes on as
+// before. Call SealFinal again if you still mean it.
 func (d *Document) SealFinal(now time.Time) (*nostr.Event, error) {
+	if d.keeper != nil && d.keeper.Document() == d {
+		return d.keeper.sealFinal(now)
+	}
+	final, err := d.withoutEditors()
+	if err != nil {
+		return nil, err
+	}
+	evt, err := final.seal(now)
+	if err == nil {
+		*d = *final
+	}
+	return evt, err
+}
+
+// withoutEditors returns a copy of d in which no wrap holds the editing key.
+func (d *Document) withoutEditors() (*Document, error) {
 	if err := d.learnRoles(); err != nil {
 		return nil, err
 	}
@@ -57,16 +76,8 @@ func (d *Document) SealFinal(now time.Time) (*nostr.Event, error) {
 	if d.encrypted && len(viewers) == 0 {
 		return nil, errors.New("nip68: the document has no members, so nobody could decrypt it")
 	}
-
 	final := *d
-	if err := final.setWraps(viewers, keepViewingKey); err != nil {
-		return nil, err
-	}
-	evt, err := final.seal(now)
-	if err == nil {
-		*d = final
-	}
-	return evt, err
+	return &final, final.setWraps(viewers, keepViewingKey)
 }
 
 // Sign signs evt with the document's key: an AUTH event, so that a relay takes a
@@ -91,6 +102,9 @@ func (d *Document) hasKnownEditor() bool {
 }
 
 func (d *Document) seal(now time.Time) (*nostr.Event, error) {
+	if d.fromState {
+		return nil, errFromState
+	}
 	if d.nextDate < 0 {
 		return nil, errors.New("nip68: the previous version has the last possible date; only a fork can follow it")
 	}

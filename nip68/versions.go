@@ -26,7 +26,8 @@ func Filter(address nostr.EntityPointer) nostr.Filter {
 
 // Newest returns the version of address that relays should keep: the latest, and
 // of two with one date the one with the lower id. It passes over events that are
-// forged, oversized or at another address, and returns nil if none is left.
+// forged, oversized, at another address or from a replica's state, and returns nil if
+// none is left.
 //
 // A relay may serve an old version, so include the newest that you have seen.
 func Newest(address nostr.EntityPointer, versions ...*nostr.Event) *nostr.Event {
@@ -39,7 +40,7 @@ func Newest(address nostr.EntityPointer, versions ...*nostr.Event) *nostr.Event 
 // newestFirst yields the valid versions of address, and verifies each only as it
 // gets there.
 func newestFirst(address nostr.EntityPointer, versions []*nostr.Event) iter.Seq[*nostr.Event] {
-	versions = slices.DeleteFunc(slices.Clone(versions), func(evt *nostr.Event) bool { return evt == nil || !isAt(address, evt) })
+	versions = slices.DeleteFunc(slices.Clone(versions), func(evt *nostr.Event) bool { return evt == nil || !isAt(address, evt) || isFromState(evt) })
 	slices.SortFunc(versions, newerFirst)
 	return func(yield func(*nostr.Event) bool) {
 		lastID := ""
@@ -58,13 +59,23 @@ func newerFirst(a, b *nostr.Event) int {
 	return cmp.Or(cmp.Compare(b.CreatedAt, a.CreatedAt), cmp.Compare(a.ID, b.ID))
 }
 
+// stateContent is the content of the event in a replica's state.
+const stateContent = "state"
+
+// isFromState tells that event from a version. Taken for one, it would pass for public.
+func isFromState(evt *nostr.Event) bool { return evt.CreatedAt == 0 && evt.Content == stateContent }
+
 func isAt(address nostr.EntityPointer, evt *nostr.Event) bool {
 	return events.Address(evt).AsTagReference() == address.AsTagReference()
 }
 
 func (d *Document) checkVersion(evt *nostr.Event) error {
-	if evt != nil && !isAt(d.address, evt) {
+	switch {
+	case evt == nil:
+	case !isAt(d.address, evt):
 		return fmt.Errorf("%w: it is at another address", ErrBadEvent)
+	case isFromState(evt):
+		return errFromState
 	}
 	return checkEvent(evt)
 }
@@ -97,7 +108,7 @@ func countWraps(tags nostr.Tags) (count int) {
 	return count
 }
 
-func dateAfter(evt *nostr.Event) nostr.Timestamp { return max(evt.CreatedAt, -1) + 1 }
+func dateAfter(date nostr.Timestamp) nostr.Timestamp { return max(date, -1) + 1 }
 
 // laterDate takes a negative date, which has overflowed, for the latest.
 func laterDate(a, b nostr.Timestamp) nostr.Timestamp {

@@ -3,27 +3,105 @@ package journal
 import (
 	"slices"
 
-	"github.com/nostracl/nostracl/nip68/internal/codec"
+	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
 
-// A journal keeps maxEntries, or fewer if they pass maxSize, but never fewer than minEntries.
 const (
 	maxEntries = 1000
-	minEntries = 32
-	maxSize    = 64 << 10
+	usualSize  = 64 << 10 // past this, the journal gives up what it can spare
+	maxSize    = 16 << 20 // and past this, even edits that the base lacks
+	minEntries = 32       // kept at any size, and besides those that the base lacks
+
+	// Joining two entries loses the text between them, on which another version may
+	// build. That is likeliest for the first seals after the base, and for the last edits.
+	firstSealsKept  = 8
+	lastEntriesKept = 16
 )
 
-// trim brings the journal within its bounds.
+// trim brings the journal within its bounds. It gives up the oldest edits that the
+// base has, and then the steps between those that the base lacks.
 func (j *Journal) trim() {
-	kept := 0
-	for size := 0; kept < min(len(j.entries), maxEntries); kept++ {
-		data, _ := codec.Encode(j.entries[len(j.entries)-1-kept].code)
-		if size += len(data); kept >= minEntries && size > maxSize {
-			break
+	for len(j.entries) > minEntries {
+		size, tooMany := j.size(), len(j.entries) > maxEntries
+		switch {
+		case size <= usualSize && !tooMany:
+			return
+		case j.entries[minEntries].to <= j.InBase:
+			j.dropOldest()
+		case j.joinTwo():
+		case size > maxSize || tooMany:
+			j.dropOldest()
+		default:
+			return
 		}
 	}
-	if excess := len(j.entries) - kept; excess > 0 {
-		j.before, j.lastDropped = string(textAfter([]byte(j.before), j.entries[:excess])), j.entries[excess-1].to
-		j.entries = slices.Clone(j.entries[excess:])
+}
+
+// size is roughly what the journal adds to a state, besides two copies of the text.
+func (j *Journal) size() int {
+	const perEntry, perGrant = 32, 68
+	size := max(len(j.before)-len(j.after), 0)
+	for i := range j.entries {
+		e := &j.entries[i]
+		size += perEntry + perGrant*len(e.grants) + len(e.toBefore.middle) + len(e.toAfter.middle)
+		for _, tag := range slices.Concat(e.removedTags, e.addedTags) {
+			for _, element := range tag {
+				size += 1 + len(element)
+			}
+		}
 	}
+	return size
+}
+
+func (j *Journal) dropOldest() {
+	j.before, j.lastDropped = string(textAfter([]byte(j.before), j.entries[:1])), j.entries[0].to
+	j.entries = j.entries[1:]
+}
+
+// joinTwo makes one entry of the first two that can be, among those that the base lacks.
+func (j *Journal) joinTwo() bool {
+	seals := 0
+	for i := range len(j.entries) - lastEntriesKept - 1 {
+		first, second := &j.entries[i], &j.entries[i+1]
+		if first.to <= j.InBase {
+			continue
+		}
+		if first.sealed != second.sealed {
+			if seals++; seals <= firstSealsKept || second.sealed == 0 {
+				continue
+			}
+		}
+		if first.run == second.run && j.continues(i) {
+			j.join(i)
+			return true
+		}
+	}
+	return false
+}
+
+// continues reports whether the entry after that one goes on from it with no merge
+// between, and no other entry starts or ends where they meet.
+func (j *Journal) continues(place int) bool {
+	first, second := j.entries[place], j.entries[place+1]
+	size := first.toAfter.head + len(first.toAfter.middle) + first.toAfter.tail
+	if second.from != first.to || second.toBefore != (splice{head: size}) {
+		return false
+	}
+	meets := func(e entry) bool { return e.from == first.to || e.to == first.to }
+	return !slices.ContainsFunc(j.entries[:place], meets) && !slices.ContainsFunc(j.entries[place+2:], meets)
+}
+
+// join keeps the dates of the first entry, so that a version which may include only
+// that one counts as including both.
+func (j *Journal) join(place int) {
+	first, second := j.entries[place], j.entries[place+1]
+	text := first.toBefore.apply(textAfter([]byte(j.before), j.entries[:place]))
+	before := string(text)
+
+	both := first
+	both.to, both.grants = second.to, slices.Concat(first.grants, second.grants)
+	both.toAfter = spliceBetween(before, string(second.toAfter.apply(first.toAfter.apply(text))))
+	both.removedTags = append(tagset.Without(first.removedTags, second.addedTags), tagset.Without(second.removedTags, first.addedTags)...)
+	both.addedTags = append(tagset.Without(first.addedTags, second.removedTags), tagset.Without(second.addedTags, first.removedTags)...)
+	j.entries = slices.Concat(j.entries[:place], []entry{both}, j.entries[place+2:])
 }

@@ -50,8 +50,8 @@ type Grant struct {
 }
 
 // An entry takes a version that includes the edits up to from, to one that includes
-// them up to to. It is one edit, or several as they stood after a merge, which saves
-// asking about a conflict twice.
+// them up to to. It is one edit, or several that were joined to save room, or several
+// as they stood after a merge, which saves asking about a conflict twice.
 type entry struct {
 	from, to uint64
 	run      vault.ID // that made the last of them
@@ -90,14 +90,17 @@ func (j *Journal) append(e entry, edit Edit) {
 	j.entries, j.after = append(slices.Clip(j.entries), e), after.Content
 }
 
-// Sealed records that a version of that date has all edits so far.
+// Sealed records that a version of that date has all edits so far. The date may
+// be before that of the last seal, if a clock was put right.
 func (j *Journal) Sealed(date nostr.Timestamp) {
 	for i := range j.entries {
-		if e := &j.entries[i]; e.to > j.lastSealed {
+		e := &j.entries[i]
+		if e.to > j.lastSealed {
 			if e.sealed = date; e.run == j.run {
 				e.earliest = date
 			}
 		}
+		e.earliest, e.sealed = min(e.earliest, date), min(e.sealed, date)
 	}
 	j.lastSealed, j.lastShown = j.lastEdit, j.lastEdit
 }

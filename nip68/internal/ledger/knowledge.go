@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"maps"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -58,13 +59,14 @@ func (v *Version) restoreReturns(id vault.ID, known Member) Member {
 // inferRemovals finds the members whom another program must have removed on the way
 // to v, though no tag shows it: they were listed before that program saved, and are
 // gone. Its stale save looks the same, unless they are known to have been invited
-// after the version that it started from.
+// after the version that it started from. A public document's final version lists
+// nobody, and removes nobody.
 func (k *Knowledge) inferRemovals(v *Version) (found bool) {
 	saved := v.Origin.Date
 	if v.Altered {
 		saved = v.Date
 	}
-	if saved <= 0 {
+	if saved <= 0 || !v.listsAnyone(listed) {
 		return false
 	}
 	for id, m := range k.Members {
@@ -76,6 +78,16 @@ func (k *Knowledge) inferRemovals(v *Version) (found bool) {
 		}
 	}
 	return found
+}
+
+// NeedsFork reports whether any member does.
+func (k *Knowledge) NeedsFork() bool {
+	for _, m := range k.Members {
+		if m.NeedsFork() {
+			return true
+		}
+	}
+	return false
 }
 
 // IsAheadOf reports whether l lacks a removal, a return or a rotation.
@@ -98,10 +110,10 @@ func (k *Knowledge) NextMembers(base Members, listings []Listing, date nostr.Tim
 		if before.Returns != m.Returns {
 			before = Member{}
 		}
-		switch {
-		case before.has(listedAsEditor):
-			l.Role = Editor // their wrap may be unread
-		case l.Role == Editor:
+		if before.has(listedAsEditor) {
+			m.marks |= listedAsEditor
+			l.Role = cmp.Or(l.Role, Editor) // their wrap may be unread
+		} else if l.Role == Editor {
 			m.marks |= promotedByReplica
 		}
 		if !before.has(listed) {

@@ -120,11 +120,13 @@ func (m Member) listedOn(date nostr.Timestamp) Member {
 
 // listedAs is m in a version of that date which lists them.
 func (m Member) listedAs(role Role, date nostr.Timestamp) Member {
-	m.marks = m.marks&^aboutOneVersion | listed
-	if role == Editor {
-		m.marks |= listedAsEditor | hadEditingKey
-	} else {
-		m.marks |= wasViewer
+	switch {
+	case role == Editor:
+		m.marks |= listed | listedAsEditor | hadEditingKey
+	case m.has(listedAsEditor): // until this version, which is a final one or has damaged their wrap
+		m.marks = m.marks&^listedAsEditor | listed
+	default:
+		m.marks |= listed | wasViewer
 	}
 	return m.listedOn(date)
 }

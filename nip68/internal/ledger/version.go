@@ -61,11 +61,26 @@ func (v *Version) Relist(listings []Listing, known Members) {
 		v.Members[l.ID] = v.Members[l.ID].listedAs(l.Role, max(v.Date, 0))
 	}
 	for id, m := range v.Members {
-		if m.has(listed) && !present[id] {
-			v.Members[id] = m.Removed(m.has(listedAsEditor) || m.join(known[id]).passesForEditor())
-			v.KeyIsSafe = false
+		switch {
+		case len(listings) == 0: // a public document's final version, which removes nobody
+			m.marks &^= aboutOneVersion
+		case m.has(listed) && !present[id]:
+			m, v.KeyIsSafe = m.Removed(m.has(listedAsEditor) || m.join(known[id]).passesForEditor()), false
+		}
+		v.Members[id] = m
+	}
+}
+
+// IsFinal reports whether l lists no editor.
+func (l Ledger) IsFinal() bool { return !l.listsAnyone(listedAsEditor) }
+
+func (l Ledger) listsAnyone(as marks) bool {
+	for _, m := range l.Members {
+		if m.has(as) {
+			return true
 		}
 	}
+	return false
 }
 
 // UntrackedUntil returns the date up to which l may have a device's edits without
