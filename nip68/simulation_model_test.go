@@ -78,12 +78,13 @@ type memory struct {
 	written, erased, perhapsErased []string
 	invitations                    []invitation
 	removals, unsealed             []removal
+	leaked                         []string // viewing keys that it has rotated away
 }
 
 func (m memory) clone() memory {
 	return memory{
 		maps.Clone(m.knows), slices.Clone(m.written), slices.Clone(m.erased), m.perhapsErased,
-		slices.Clone(m.invitations), slices.Clone(m.removals), slices.Clone(m.unsealed),
+		slices.Clone(m.invitations), slices.Clone(m.removals), slices.Clone(m.unsealed), slices.Clone(m.leaked),
 	}
 }
 
@@ -115,6 +116,7 @@ func (w *world) checkOutcome() {
 	for _, d := range w.devices {
 		require.Equal(w, final.lines, linesOf(d.Document().Content))
 		known.learn(d.knows)
+		requireShutOut(w, final.Event, d.leaked...)
 	}
 	for _, guest := range visitors {
 		if known[guest.Public].isOut() {

@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/stretchr/testify/require"
@@ -27,9 +28,13 @@ func TestReplicasKeepTheirPromises(t *testing.T) {
 		t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) {
 			w := newWorld(t, seed)
 			for range 120 {
-				w.step()
+				w.step(oneOf(w, w.devices))
 			}
 			w.settle()
+			if seed%3 == 1 {
+				w.longStretchOffline()
+				w.settle()
+			}
 			w.checkOutcome()
 			w.checkSecrecy()
 		})
@@ -94,28 +99,34 @@ func (w *world) newLine(author string) string {
 	return author + strconv.Itoa(w.serial)
 }
 
-func (w *world) step() {
+func (w *world) step(d *simDevice) {
 	w.clock += w.IntN(2)
 	oneOf(w, []func(*simDevice){
 		w.edit, w.edit, w.edit, w.erase, w.changeMembers, w.changeMembers,
 		w.fetch, w.fetch, w.fetch, w.save, w.save, w.save, w.save, w.restart, w.editPlainly,
-	})(oneOf(w, w.devices))
+		oneOf(w, []func(*simDevice){w.rotate, w.saveUnderAWrongClock, w.shortStretchOffline}),
+	})(d)
 }
 
-func (w *world) edit(d *simDevice) {
-	line, doc := w.newLine(d.name), d.Document()
-	w.Log(d.name, "adds", line)
+func (w *world) edit(d *simDevice) { w.add(d, w.newLine(d.name)) }
+
+func (w *world) add(d *simDevice, line string) {
+	doc := d.Document()
+	w.Logf("%s adds %.6s", d.name, line)
 	doc.Content += "\n" + line
 	doc.Tags = append(doc.Tags, nostr.Tag{"t", line})
 	d.written = append(d.written, line)
 }
 
 func (w *world) erase(d *simDevice) {
-	if len(d.written) == 0 {
-		return
+	if len(d.written) > 0 {
+		w.takeOut(d, oneOf(w, d.written))
 	}
-	line, doc := oneOf(w, d.written), d.Document()
-	w.Log(d.name, "erases", line)
+}
+
+func (w *world) takeOut(d *simDevice, line string) {
+	doc := d.Document()
+	w.Logf("%s erases %.6s", d.name, line)
 	doc.Content = strings.Join(without(linesOf(doc.Content), line), "\n")
 	doc.Tags = slices.DeleteFunc(doc.Tags, func(tag nostr.Tag) bool { return tag[1] == line })
 	d.written, d.erased = without(d.written, line), append(d.erased, line)
@@ -147,14 +158,31 @@ func (w *world) changeMembers(d *simDevice) {
 		w.Logf("%s revokes %.4s", d.name, guest.Public)
 		require.NoError(w, doc.Revoke(guest.Public))
 		d.remove(removal{w.newLine(d.name), guest.Public, true})
-	case rarely:
+	case w.IntN(3) == 0:
 		w.Logf("%s delists %.4s", d.name, guest.Public)
 		require.NoError(w, doc.Delist(guest.Public))
 		d.remove(removal{w.newLine(d.name), guest.Public, false})
-	default:
-		require.NoError(w, doc.RotateViewingKey())
 	}
 	w.store(d)
+}
+
+// rotate takes the key of the newest version for leaked, and may change members in the same edit.
+func (w *world) rotate(d *simDevice) {
+	doc := d.Document()
+	if !slices.ContainsFunc(kit.Must(doc.Members()), func(m nip68.Member) bool { return m.Role == nip68.Viewer }) {
+		return
+	}
+	w.Log(d.name, "rotates")
+	require.NoError(w, doc.RotateViewingKey())
+	for _, guest := range visitors {
+		if read := readByTheDraft(w, d.newest, guest, true); read.role == nip68.Viewer {
+			d.leaked = append(d.leaked, read.key)
+			break
+		}
+	}
+	if w.IntN(2) == 0 {
+		w.changeMembers(d)
+	}
 }
 
 func (w *world) invite(d *simDevice, m nip68.Member) {
@@ -221,7 +249,15 @@ func (w *world) trustAgain(d *simDevice, err error) bool {
 }
 
 func (w *world) next(d *simDevice) *publication {
-	now := second(w.clock + w.IntN(4)) // clocks differ
+	p := w.nextAt(d, second(w.clock+w.IntN(4))) // clocks differ
+	if p != nil {
+		latest := max(second(w.clock).Unix(), int64(d.newest.CreatedAt))
+		require.Less(w, int64(p.CreatedAt), latest+900, "a relay would refuse that date")
+	}
+	return p
+}
+
+func (w *world) nextAt(d *simDevice, now time.Time) *publication {
 	evt, err := d.Next(now)
 	if w.trustAgain(d, err) {
 		evt, err = d.Next(now)
@@ -236,8 +272,9 @@ func (w *world) next(d *simDevice) *publication {
 		}
 	}
 	d.unsealed = nil
+	requireShutOut(w, evt, d.leaked...)
 	w.store(d)
-	w.Logf("%s seals %.4s at %d: %q", d.name, evt.ID, evt.CreatedAt%1000, d.Document().Content)
+	w.Logf("%s seals %.4s at %d: %.6s", d.name, evt.ID, int64(evt.CreatedAt)-kit.Now.Unix(), linesOf(d.Document().Content))
 	inherited := slices.DeleteFunc(slices.Clone(w.find(d.newest).removals), func(r removal) bool { return slices.Contains(d.removals, r) })
 	return &publication{Event: evt, knew: maps.Clone(d.knows), byReplica: true, removals: append(inherited, d.removals...)}
 }
@@ -269,6 +306,10 @@ func (w *world) restart(d *simDevice) {
 	if w.IntN(3) == 0 && !w.dropsTag {
 		back = w.IntN(len(d.backups))
 	}
+	w.resume(d, back)
+}
+
+func (w *world) resume(d *simDevice, back int) {
 	w.Log(d.name, "resumes from", back, "states ago")
 	b := d.backups[len(d.backups)-1-back]
 	// An abandoned run may have published that it erased a line.
@@ -294,7 +335,7 @@ func (w *world) editPlainly(*simDevice) {
 		require.NoError(w, doc.Grant(viewer(kit.NewKey(w.newLine("passer-by")))))
 	}
 	evt := kit.Must(doc.Seal(second(w.clock + w.IntN(4))))
-	w.Logf("p seals %.4s at %d, from %.4s", evt.ID, evt.CreatedAt%1000, parent.ID)
+	w.Logf("p seals %.4s at %d, from %.4s", evt.ID, int64(evt.CreatedAt)-kit.Now.Unix(), parent.ID)
 	w.publish(&publication{Event: evt, knew: knew, removals: parent.removals}, w.IntN(2))
 }
 
