@@ -1,6 +1,25 @@
 // Package nip68 implements shared replaceables: documents that several editors
 // can change and, if they are encrypted, that only members can read.
 //
+// # What to call first
+//
+// To make a document, call [NewEncrypted], or [New] for public content. Set Content,
+// and [Document.Grant] the members, yourself among them. There is no key to keep.
+//
+// To read one, fetch with [Filter], pick the version with [Newest], and [Open] it,
+// or [OpenWith] a remote signer.
+//
+// To save, give the document to [NewReplica], with [MergeList] or a merge function of
+// your own, and publish what [Replica.Next] returns. Of two saves that cross, a relay
+// keeps one; a [Replica] notices, and makes the lost changes again. [Document.Seal]
+// alone is enough for one editor on one device. Where a version is protected, log in
+// with [Document.Signer] to publish it.
+//
+// Use a kind of your own. NIP-78 tells relays to serve kind 30078 only to its
+// author, and the author of a document is its own key, not any member.
+//
+// # How it works
+//
 // A document is a replaceable event with a key of its own, the editing key. Each
 // editor has a p tag with that key encrypted to them: a wrap. Each viewer has a
 // wrap of a second key, the viewing key, which decrypts but cannot sign.
@@ -8,30 +27,13 @@
 // This is the draft in pull request 1228 of nostr-protocol/nips. The number 68
 // has since gone to picture feeds.
 //
-// # Making and editing
-//
-// Call [NewEncrypted], or [New] for public content. Set Content, and [Document.Grant]
-// the members, yourself among them. There is no key to keep: it is in your wrap.
-//
-// Use a kind of your own. NIP-78 tells relays to serve kind 30078 only to its
-// author, and the author of a document is its own key, not any member.
-//
-// To read or edit, fetch with [Filter], pick the version with [Newest], and [Open]
-// it, or [OpenWith] a remote signer.
-//
-// To save, give the document to [NewReplica]. The draft has no compare-and-swap, so
-// of two saves that cross, a relay keeps one. A [Replica] notices, and makes the lost
-// changes again. [Document.Seal] alone is enough for one editor on one device.
-//
-// An editor who has not yet heard of a revocation still writes for that viewer.
-//
 // # Removing members
 //
-// [Document.Revoke] shuts a viewer out of later versions. Editors are different:
-// anyone who was ever an editor may have kept the editing key, which signs, and
-// unwraps every later viewing key. [Document.Delist] only takes their name off
-// the list. To shut them out, [Document.Fork] the last version that you trust,
-// and tell the others the new address.
+// [Document.Revoke] shuts a viewer out of later versions, though an editor who has
+// not yet heard of that still writes for them. Editors are different: anyone who was
+// ever an editor may have kept the editing key, which signs, and unwraps every later
+// viewing key. [Document.Delist] only takes their name off the list. To shut them out,
+// [Document.Fork] the last version that you trust, and tell the others the new address.
 //
 // # What stays public
 //

@@ -61,43 +61,71 @@ func Example() {
 	// restricted: this event is for its readers only
 }
 
-func ExampleDocument_Rebase() {
-	aliceSecret, alice := newUser()
+// One editor on one device needs only Seal. Several need a Replica each.
+func ExampleOpen() {
+	_, alice := newUser()
 	bobSecret, bob := newUser()
-	_, carol := newUser()
-	doc, err := nip68.NewEncrypted(36868, "plan")
+
+	doc, err := nip68.NewEncrypted(36868, "plan") // a kind of your own, and a d tag
 	check(err)
 	doc.Content = "first draft"
-	check(doc.Grant(
-		nip68.Member{PubKey: alice, Role: nip68.Editor},
-		nip68.Member{PubKey: bob, Role: nip68.Editor},
-		nip68.Member{PubKey: carol, Role: nip68.Viewer},
-	))
-	first, err := doc.Seal(time.Now())
+	check(doc.Grant(nip68.Member{PubKey: alice, Role: nip68.Editor}, nip68.Member{PubKey: bob, Role: nip68.Viewer}))
+	evt, err := doc.Seal(time.Now()) // signed, and ready to publish
+	check(err)
+	opened, err := nip68.Open(evt, bobSecret) // Bob can read opened.Content, but not change it
 	check(err)
 
-	// Alice revokes Carol. A moment later Bob, who has not seen that, saves an edit.
-	alices, err := nip68.Open(first, aliceSecret)
-	check(err)
-	check(alices.Revoke(carol))
-	revoked, err := alices.Seal(time.Now())
-	check(err)
-	bobs, err := nip68.Open(first, bobSecret)
-	check(err)
-	bobs.Content = "Bob's draft"
-	crossing, err := bobs.Seal(time.Now().Add(5 * time.Second))
-	check(err)
-
-	history := []*nostr.Event{first, revoked, crossing}
-	check(alices.Rebase(revoked, nip68.Newest(doc.Address(), history...), nil))
-	fmt.Println(alices.Content)
-	for _, pubkey := range alices.Readmitted(history...) {
-		fmt.Println("Carol is back:", pubkey == carol)
-		check(alices.Revoke(pubkey))
-	}
+	fmt.Println(opened.Role(), "reads", opened.Content)
+	_, err = opened.Seal(time.Now())
+	fmt.Println(err)
 	// Output:
-	// Bob's draft
-	// Carol is back: true
+	// viewer reads first draft
+	// nip68: only an editor can do this
+}
+
+// Two editors save at nearly the same time. The relay keeps one version, and both edits last.
+func ExampleReplica() {
+	_, alice := newUser()
+	bobSecret, bob := newUser()
+	doc, err := nip68.NewEncrypted(36868, "shopping")
+	check(err)
+	doc.Content = "bread"
+	check(doc.Grant(nip68.Member{PubKey: alice, Role: nip68.Editor}, nip68.Member{PubKey: bob, Role: nip68.Editor}))
+
+	var onRelay *nostr.Event
+	now := time.Now()
+	save := func(replica *nip68.Replica, fetched *nostr.Event) {
+		check(replica.Receive(fetched))
+		now = now.Add(time.Second)
+		version, err := replica.Next(now)
+		check(err)
+		if version != nil { // a real program stores replica.State() before it publishes
+			onRelay = nip68.Newest(doc.Address(), onRelay, version)
+			check(replica.Receive(version))
+		}
+	}
+
+	alices, err := nip68.NewReplica(doc, nil, nip68.MergeList)
+	check(err)
+	save(alices, nil)
+	first := onRelay
+	opened, err := nip68.Open(first, bobSecret)
+	check(err)
+	bobs, err := nip68.NewReplica(opened, first, nip68.MergeList)
+	check(err)
+
+	alices.Document().Content += "\nmilk"
+	save(alices, first)
+	bobs.Document().Content += "\neggs"
+	save(bobs, first) // Bob has not seen the milk, and his version replaces it
+	fmt.Printf("Bob has %q\n", bobs.Document().Content)
+
+	save(alices, onRelay) // her replica notices, and adds it again
+	save(bobs, onRelay)
+	fmt.Printf("Bob has %q\n", bobs.Document().Content)
+	// Output:
+	// Bob has "bread\neggs"
+	// Bob has "bread\neggs\nmilk"
 }
 
 func ExampleDocument_Fork() {

@@ -57,11 +57,14 @@ func resumeList(stored []byte, secretKey string) (*nip68.Replica, error) {
 	return nip68.ResumeReplica(stored, open, nip68.MergeList)
 }
 
-func saveList(replica *nip68.Replica, relays []*relay, store func([]byte) error) error {
+func saveList(replica *nip68.Replica, me string, relays []*relay, store func(*nip68.Replica) error) error {
 	doc := replica.Document()
 	err := replica.Receive(fetchAll(relays, nip68.Filter(doc.Address()))...)
 	if err != nil {
 		return err
+	}
+	if !slices.Contains(doc.MemberKeys(), me) {
+		return errors.New("you are no longer a member of this document")
 	}
 	doc.Tags, err = nip76.ReplaceReaders(doc.Tags, doc.MemberKeys()...) // only members may download it
 	if err != nil {
@@ -71,17 +74,16 @@ func saveList(replica *nip68.Replica, relays []*relay, store func([]byte) error)
 	if err != nil {
 		return err
 	}
-	state, err := replica.State()
-	if err != nil {
-		return err
-	}
-	if err := store(state); err != nil || version == nil {
+	if err := store(replica); err != nil || version == nil {
 		return err
 	}
 	if err := publishAll(relays, version); err != nil {
 		return err
 	}
-	return replica.Receive(version)
+	if err := replica.Receive(version); err != nil {
+		return err
+	}
+	return store(replica)
 }
 
 func fetchAll(relays []*relay, filter nostr.Filter) (all []*nostr.Event) {
@@ -139,10 +141,11 @@ func TestTheManual(t *testing.T) {
 	east, west := new(relay), new(relay)
 	both := []*relay{east, west}
 	var stored []byte
-	store, forget := func(state []byte) error { stored = state; return nil }, func([]byte) error { return nil }
+	store := func(r *nip68.Replica) (err error) { stored, err = r.State(); return err }
+	forget := func(*nip68.Replica) error { return nil }
 
 	alices := kit.Must(makeList(kit.Alice.Public, kit.Bob.Public, kit.Carol.Public))
-	require.NoError(t, saveList(alices, both, forget))
+	require.NoError(t, saveList(alices, kit.Alice.Public, both, forget))
 	mention := kit.Stranger.Sign(nostr.Event{Kind: documentKind, Tags: nostr.Tags{{"d", "x"}, {"p", kit.Bob.Public}}})
 	require.NoError(t, east.publish(mention))
 	address := alices.Document().Address()
@@ -154,19 +157,19 @@ func TestTheManual(t *testing.T) {
 	alices.Document().Content += "\nmilk"
 	require.NoError(t, alices.Document().Revoke(kit.Carol.Public))
 	east.down, west.down = false, true
-	require.NoError(t, saveList(alices, both, forget))
+	require.NoError(t, saveList(alices, kit.Alice.Public, both, forget))
 	bobs.Document().Content += "\neggs"
 	east.down, west.down = true, false
-	require.NoError(t, saveList(bobs, both, store))
+	require.NoError(t, saveList(bobs, kit.Bob.Public, both, store))
 	bobs.Document().Content += "\ntea"
 	west.down = true
-	require.ErrorIs(t, saveList(bobs, both, store), errDown)
+	require.ErrorIs(t, saveList(bobs, kit.Bob.Public, both, store), errDown)
 
 	east.down, west.down = false, false
 	bobs = kit.Must(resumeList(stored, kit.Bob.Secret))
 	for _, replica := range []*nip68.Replica{bobs, alices, bobs} {
-		require.NoError(t, saveList(replica, both, forget))
-		requireSettled(t, replica)
+		require.NoError(t, saveList(replica, map[*nip68.Replica]string{alices: kit.Alice.Public, bobs: kit.Bob.Public}[replica], both, store))
+		requireSettled(t, resume(t, stored, kit.Alice))
 	}
 	for _, relay := range both {
 		final := kit.Must(relay.fetch(nip68.Filter(address)))[0]
@@ -174,4 +177,8 @@ func TestTheManual(t *testing.T) {
 		require.ErrorIs(t, openError(final, kit.Carol), nip68.ErrNotMember)
 		require.Error(t, nip76.CheckRead(final, kit.Carol.Public))
 	}
+
+	require.NoError(t, alices.Document().Delist(kit.Bob.Public))
+	require.NoError(t, saveList(alices, kit.Alice.Public, both, forget))
+	require.ErrorContains(t, saveList(bobs, kit.Bob.Public, both, store), "no longer a member")
 }

@@ -16,15 +16,16 @@ import (
 // editor's changes until they have taken effect, once each, however saves cross,
 // and it keeps removed members out. The whole loop is [Replica.Receive],
 // [Replica.Next], store [Replica.State], publish; repeat it until Next returns nil,
-// and whenever another version arrives.
+// and whenever another version arrives. docs/documents.md spells it out.
 //
 // Each version that it seals has one more tag, which only editors can read. The tag
 // says whose edits the version includes, and who was removed. Programs that use
 // [Open] and [Document.Seal] carry it along, and so fit in.
 //
-// It can make up for its last 1,000 edits, or for fewer if they changed more than
-// 64 KiB. A version remembers 64 devices. Past these bounds an edit that loses a
-// race may stay lost, but is not applied twice.
+// It keeps edits made offline at any number. Of those that a relay has taken, it can
+// make up for the last 1,000, or for fewer if they changed more than 64 KiB. A version
+// remembers 64 devices. Past these bounds an edit that loses a race may stay lost, but
+// is not applied twice.
 //
 // It is not safe for concurrent use. The zero Replica is read-only and empty.
 type Replica struct {
@@ -57,6 +58,8 @@ type Replica struct {
 // When another editor has changed the content too, merge is given the content
 // before and after your edits, and theirs, which lacks those edits. It returns
 // theirs with your edits made, or an error. A nil merge makes that an [ErrConflict].
+// It may be called several times for one save, and with identical changes on both
+// sides. [MergeList] suits a list. Tags merge as sets.
 func NewReplica(doc *Document, version *nostr.Event, merge func(base, mine, theirs string) (string, error)) (*Replica, error) {
 	r, err := newReplica(doc, merge)
 	if err != nil {

@@ -30,7 +30,7 @@ var (
 //
 // It is encrypted for the document's editors, and shows only the address and some of
 // their public keys. A new document needs an editor first, or it is [ErrNoEditors].
-// Every later release resumes it.
+// It holds deleted text too, encrypted. Every later release resumes it.
 func (r *Replica) State() ([]byte, error) {
 	if err := r.begin(); err != nil {
 		return nil, err
@@ -69,7 +69,8 @@ func (r *Replica) envelope() (*nostr.Event, error) {
 
 // ResumeReplica returns the replica that [Replica.State] described. It calls open
 // once, with an event that you pass to [Open] or [OpenWith] as the same user. For
-// merge, see [NewReplica].
+// merge, see [NewReplica]. If the state is damaged, which is [ErrUndecryptable], start
+// again with NewReplica from the newest version.
 //
 // An older state, such as a backup, does no harm: it catches up with what it
 // receives. Anyone can make a state that lists you, so if others can write where
