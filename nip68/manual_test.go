@@ -167,9 +167,10 @@ func TestTheManual(t *testing.T) {
 
 	east.down, west.down = false, false
 	bobs = kit.Must(resumeList(stored, kit.Bob.Secret))
-	for _, replica := range []*nip68.Replica{bobs, alices, bobs} {
-		require.NoError(t, saveList(replica, map[*nip68.Replica]string{alices: kit.Alice.Public, bobs: kit.Bob.Public}[replica], both, store))
-		requireSettled(t, resume(t, stored, kit.Alice))
+	replicas := map[kit.Key]*nip68.Replica{kit.Alice: alices, kit.Bob: bobs}
+	for _, user := range []kit.Key{kit.Bob, kit.Alice, kit.Bob} {
+		require.NoError(t, saveList(replicas[user], user.Public, both, store))
+		requireSettled(t, resume(t, stored, user))
 	}
 	for _, relay := range both {
 		final := kit.Must(relay.fetch(nip68.Filter(address)))[0]
