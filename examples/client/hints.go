@@ -9,7 +9,10 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/nostracl/nostracl/examples/internal/client"
+	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/nip42"
+	"github.com/nostracl/nostracl/nip42/relayconn"
 )
 
 var (
@@ -20,46 +23,49 @@ var (
 )
 
 // withHint adds what the user can do about err, if we know.
-func withHint(err error, opts options, hasKey bool) error {
-	if hint := hintFor(err, opts, hasKey); hint != "" {
+func (s *session) withHint(ctx context.Context, err error) error {
+	if hint := s.hintFor(ctx, err); hint != "" {
 		return fmt.Errorf("%w\nhint: %s", err, hint)
 	}
 	return err
 }
 
-func hintFor(err error, opts options, hasKey bool) string {
-	var login client.LoginError
-	var refusal client.Refusal
+func (s *session) hintFor(ctx context.Context, err error) string {
 	switch {
-	case errors.As(err, &login):
-		return loginHint(login)
-	case errors.As(err, &refusal) && !hasKey && strings.Contains(string(refusal), "auth-required:"):
+	case errors.Is(err, relayconn.ErrLoginFailed):
+		return loginHint(err, nostr.NormalizeURL(s.relay))
+	case errors.Is(err, nip42.ErrAuthRequired) && s.signer == nil:
 		return howToSetKey
 	case errors.Is(err, syscall.ECONNREFUSED):
 		return "no relay is listening there; start one with go run ./examples/relay, or name another with -relay"
 	case errors.Is(err, http.ErrSchemeMismatch):
 		return "the relay does not use TLS, so begin -relay with ws://"
-	case errors.Is(err, context.DeadlineExceeded):
-		return fmt.Sprintf("the relay did not answer within %s; -timeout allows more", opts.timeout)
+	case errors.Is(err, context.DeadlineExceeded) && ctx.Err() != nil:
+		return fmt.Sprintf("the relay did not answer within %s; -timeout allows more", s.timeout)
 	}
 	return ""
 }
 
-// takesNoLogins knows strfry as it is installed: it challenges, and refuses every AUTH.
-func takesNoLogins(err error) bool {
-	var login client.LoginError
-	return errors.As(err, &login) && strings.Contains(string(login.Refusal), "needs serviceUrl")
+// loginRefusal returns the text from the relay's reason for a failed login on.
+func loginRefusal(err error) string {
+	_, reason, _ := strings.Cut(err.Error(), relayconn.ErrLoginFailed.Error()+": ")
+	return reason
 }
 
-func loginHint(login client.LoginError) string {
+// takesNoLogins knows strfry as it is installed: it challenges, and refuses every AUTH.
+func takesNoLogins(err error) bool {
+	return err != nil && strings.Contains(loginRefusal(err), "needs serviceUrl")
+}
+
+func loginHint(err error, relayURL string) string {
 	const remedy = "Give -relay the URL that the relay calls itself by, or add this one to its URLs (-url in the example relay)."
-	switch reason := string(login.Refusal); {
-	case takesNoLogins(login):
+	switch reason := loginRefusal(err); {
+	case takesNoLogins(err):
 		return "the relay takes no login until its operator sets relay.auth.serviceUrl"
 	case blamesURL.MatchString(reason):
-		return fmt.Sprintf("the login was signed for %s, and the relay goes by another URL. %s", login.RelayURL, remedy)
+		return fmt.Sprintf("the login was signed for %s, and the relay goes by another URL. %s", relayURL, remedy)
 	case !blamesOther.MatchString(reason):
-		return fmt.Sprintf("the login was signed for %s, and the relay may go by another URL. %s", login.RelayURL, remedy)
+		return fmt.Sprintf("the login was signed for %s, and the relay may go by another URL. %s", relayURL, remedy)
 	}
 	return ""
 }

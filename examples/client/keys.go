@@ -6,17 +6,16 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/nbd-wtf/go-nostr/nip19"
-
-	"github.com/nostracl/nostracl/examples/internal/client"
 )
 
 // keygen prints only the secret key to stdout, so that a shell can capture it.
 func keygen(stdout, stderr io.Writer) error {
-	nsec, err := nip19.EncodePrivateKey(nostr.GeneratePrivateKey())
+	secretKey := nostr.GeneratePrivateKey()
+	nsec, err := nip19.EncodePrivateKey(secretKey)
 	if err != nil {
 		return err
 	}
-	signer, err := client.NewSigner(nsec)
+	pubkey, err := nostr.GetPublicKey(secretKey)
 	if err != nil {
 		return err
 	}
@@ -24,11 +23,11 @@ func keygen(stdout, stderr io.Writer) error {
 		return err
 	}
 	fmt.Fprint(stderr, "client: the new key's npub is ")
-	return printNpub(signer, stderr)
+	return printNpub(pubkey, stderr)
 }
 
-func printNpub(signer client.Signer, out io.Writer) error {
-	npub, err := nip19.EncodePublicKey(signer.PubKey)
+func printNpub(pubkey string, out io.Writer) error {
+	npub, err := nip19.EncodePublicKey(pubkey)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,5 @@
 // Client publishes a protected or restricted note to a relay, or reads from one.
-// It answers "auth-required:" through a nip42.Client, in
-// examples/internal/client/conn.go. It also makes keys. Run with -h for the flags.
+// It logs in through package relayconn. It also makes keys. Run with -h for the flags.
 package main
 
 import (
@@ -13,7 +12,8 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/examples/internal/client"
+	"github.com/nostracl/nostracl/nip42"
+	"github.com/nostracl/nostracl/nip42/relayconn"
 	"github.com/nostracl/nostracl/nip70"
 	"github.com/nostracl/nostracl/nip76"
 )
@@ -26,6 +26,18 @@ func main() {
 	}
 }
 
+// A session is one run of the program.
+type session struct {
+	options
+	stdout, stderr io.Writer
+
+	signer nostr.Signer // nil without a key
+	pubkey string
+
+	conn     *relayconn.Conn
+	loginErr error
+}
+
 func run(args []string, secretKey string, stdout, stderr io.Writer) error {
 	opts, err := parseOptions(args, stderr)
 	if err != nil {
@@ -34,66 +46,82 @@ func run(args []string, secretKey string, stdout, stderr io.Writer) error {
 	if opts.command == "keygen" {
 		return keygen(stdout, stderr)
 	}
-	var signers []client.Signer
+	ctx, cancel := context.WithTimeout(context.Background(), opts.timeout)
+	defer cancel()
+	s := &session{options: opts, stdout: stdout, stderr: stderr}
 	if secretKey != "" {
-		signer, err := client.NewSigner(secretKey)
-		if err != nil {
-			return fmt.Errorf("%s: %w", keyVariable, err)
+		if s.signer, err = nip42.NewSigner(secretKey); err != nil {
+			return fmt.Errorf("%s: not a secret key: %w", keyVariable, err)
 		}
-		signers = append(signers, signer)
+		if s.pubkey, err = s.signer.GetPublicKey(ctx); err != nil {
+			return err
+		}
 	} else if opts.command != "read" || opts.auth {
 		return errors.New(howToSetKey)
 	}
 	if opts.command == "npub" {
-		return printNpub(signers[0], stdout)
+		return printNpub(s.pubkey, stdout)
 	}
-	return withHint(useRelay(opts, signers, stdout, stderr), opts, signers != nil)
+	return s.withHint(ctx, s.useRelay(ctx))
 }
 
-func useRelay(opts options, signers []client.Signer, stdout, stderr io.Writer) error {
-	ctx, cancel := context.WithTimeout(context.Background(), opts.timeout)
-	defer cancel()
-	conn, err := client.Dial(ctx, opts.relay, signers...)
+func (s *session) useRelay(ctx context.Context) error {
+	socket, err := nostr.NewConnection(ctx, s.relay, nil, nil)
 	if err != nil {
 		return err
 	}
-	defer conn.Close()
-	if opts.auth {
-		switch err := conn.Authenticate(ctx); {
-		case errors.Is(err, client.ErrUnconfirmed): // it may have no logins, or take them in silence
-		case takesNoLogins(err):
-			fmt.Fprintln(stderr, "client: going on without a login:", err)
-		case err != nil:
-			return err
+	defer socket.Close()
+	var signers []nostr.Signer
+	if s.signer != nil {
+		signers = append(signers, s.signer)
+	}
+	if s.conn, err = relayconn.Attach(ctx, socket, s.relay, signers...); err != nil {
+		return err
+	}
+
+	// An unconfirmed login is no reason to stop: the relay may have none, or take them in silence.
+	if s.auth {
+		s.logIn(ctx)
+		if takesNoLogins(s.loginErr) {
+			fmt.Fprintln(s.stderr, "client: going on without a login:", loginRefusal(s.loginErr))
+		} else if errors.Is(s.loginErr, relayconn.ErrLoginFailed) {
+			return s.loginErr
 		}
 	}
-	if opts.command == "publish" {
-		return publish(ctx, conn, opts, signers[0], stdout)
+	if s.command == "publish" {
+		return s.publish(ctx)
 	}
-	return read(ctx, conn, opts, signers != nil, stdout, stderr)
+	return s.read(ctx)
 }
 
-func publish(ctx context.Context, conn *client.Conn, opts options, signer client.Signer, stdout io.Writer) error {
-	note := nostr.Event{Kind: nostr.KindTextNote, CreatedAt: nostr.Now(), Content: opts.text}
-	if opts.protect {
+// logIn leaves half of the time for the work itself.
+func (s *session) logIn(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, s.timeout/2)
+	defer cancel()
+	s.loginErr = s.conn.Login(ctx)
+}
+
+func (s *session) publish(ctx context.Context) error {
+	note := nostr.Event{Kind: nostr.KindTextNote, CreatedAt: nostr.Now(), Content: s.text}
+	if s.protect {
 		nip70.Protect(&note)
 	}
 	var err error
 	switch {
-	case opts.hidden:
-		err = nip76.RestrictHidden(&note, opts.readers...)
-	case opts.readers != nil:
-		err = nip76.Restrict(&note, opts.readers...)
+	case s.hidden:
+		err = nip76.RestrictHidden(&note, s.readers...)
+	case s.readers != nil:
+		err = nip76.Restrict(&note, s.readers...)
 	}
 	if err != nil {
 		return err
 	}
-	if err := signer.Sign(&note); err != nil {
+	if err := s.signer.SignEvent(ctx, &note); err != nil {
 		return err
 	}
-	if err := conn.Publish(ctx, &note); err != nil {
+	if err := s.conn.Publish(ctx, note); err != nil {
 		return err
 	}
-	fmt.Fprintln(stdout, note.ID)
+	fmt.Fprintln(s.stdout, note.ID)
 	return nil
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/hex"
 	"flag"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -40,7 +41,7 @@ func withRelay(t *testing.T, cfg relay.Config) command {
 
 func TestPublishAndRead(t *testing.T) {
 	for _, hidden := range []string{"-hidden=false", "-hidden"} {
-		client := withRelay(t, relay.Config{AuthForIDs: true})
+		client := withRelay(t, relay.Config{})
 		id := kit.Must(client(" "+kit.Alice.Nsec()+"\r\n", "publish", "-protect", "-to", kit.Bob.Npub()+", "+kit.Carol.Public, hidden, "for two"))
 
 		note := kit.Must(client(strings.ToUpper(kit.Bob.Secret), "read", "-ids", id))
@@ -50,8 +51,26 @@ func TestPublishAndRead(t *testing.T) {
 		assert.Equal(t, note, kit.Must(client(kit.Carol.Secret, "read", "-auth", "-kinds", "1")))
 		assert.Empty(t, kit.Must(client(kit.Carol.Secret, "read")), "not asked, so not authenticated")
 		assert.Empty(t, kit.Must(client(kit.Stranger.Secret, "read", "-auth")))
-		_, err := client("", "read", "-ids", id)
-		require.ErrorContains(t, err, "auth-required:")
+	}
+}
+
+func TestFollowingALinkToARestrictedNote(t *testing.T) {
+	for _, authForIDs := range []bool{false, true} {
+		r := kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0", AuthForIDs: authForIDs}))
+		t.Cleanup(r.Close)
+		id := kit.Must(commandFor(r.URL())(kit.Alice.Secret, "publish", "-to", kit.Bob.Public, "for Bob"))
+		follow := []string{"read", "-relay", r.URL(), "-ids", id}
+
+		for key, finds := range map[kit.Key]bool{kit.Bob: true, kit.Stranger: false} {
+			stdout, stderr, err := runWith(key.Secret, follow...)
+			require.NoError(t, err)
+			assert.Equal(t, finds, strings.Contains(stdout, "for Bob"))
+			assert.Empty(t, stderr)
+		}
+		stdout, stderr, err := runWith("", follow...)
+		assert.Empty(t, stdout)
+		assert.Equal(t, authForIDs, err != nil)
+		assert.Contains(t, fmt.Sprint(stderr, err), "set "+keyVariable)
 	}
 }
 

@@ -3,45 +3,70 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"io"
 	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/examples/internal/client"
+	"github.com/nostracl/nostracl/nip42/relayconn"
 )
 
-func read(ctx context.Context, conn *client.Conn, opts options, hasKey bool, stdout, stderr io.Writer) error {
-	events, err := conn.Query(ctx, opts.filter)
-	// With a login halfway, the events of two answers come together.
+func (s *session) read(ctx context.Context) error {
+	filters := ownMessagesOnly(s.filter, s.pubkey)
+	events, err := s.conn.Fetch(ctx, filters...)
+	// A link to a restricted note looks like a dead one, unless the relay asks for a login.
+	isDeadLink := err == nil && s.filter.IDs != nil && len(events) == 0
+	if isDeadLink && s.signer != nil && !s.auth && s.conn.PubKeys() == nil {
+		s.logIn(ctx)
+		events, err = s.conn.Fetch(ctx, filters...)
+	}
+
+	// The answers to several filters, or to two tries, come one after the other.
 	slices.SortStableFunc(events, func(a, b *nostr.Event) int { return cmp.Compare(b.CreatedAt, a.CreatedAt) })
-	for _, evt := range events[:min(len(events), opts.filter.Limit)] {
-		if _, err := fmt.Fprintln(stdout, evt); err != nil {
+	for _, evt := range events[:min(len(events), s.filter.Limit)] {
+		if _, err := fmt.Fprintln(s.stdout, evt); err != nil {
 			return err
 		}
 	}
+	foundEveryID := s.filter.IDs != nil && len(events) == len(s.filter.IDs)
+	if err == nil && !foundEveryID && s.conn.PubKeys() == nil {
+		fmt.Fprintf(s.stderr, "client: the relay may have left out restricted notes%s\n", s.whyNotLoggedIn())
+	}
+	return err
+}
 
-	foundEveryID := opts.filter.IDs != nil && len(events) == len(opts.filter.IDs)
-	// strfry leaves messages out of a mixed filter without ever offering a login.
-	needsLogin := opts.auth || slices.Contains(opts.filter.Kinds, nostr.KindEncryptedDirectMessage) ||
-		slices.Contains(opts.filter.Kinds, nostr.KindGiftWrap)
-	mayLackSome := conn.MayBeMissingEvents() || needsLogin && !conn.LoggedIn()
-	if err != nil || foundEveryID || !mayLackSome {
-		return err
+// ownMessagesOnly asks for private kinds by recipient and by author. Some relays apply
+// the limit before they leave out other people's messages, which then crowd out yours.
+func ownMessagesOnly(filter nostr.Filter, pubkey string) []nostr.Filter {
+	var private, public []int
+	for _, kind := range filter.Kinds {
+		if kind == nostr.KindEncryptedDirectMessage || kind == nostr.KindGiftWrap {
+			private = append(private, kind)
+		} else {
+			public = append(public, kind)
+		}
 	}
-	const warning = "the relay may have left out restricted notes"
+	if private == nil || pubkey == "" {
+		return []nostr.Filter{filter}
+	}
+	received, sent, rest := filter, filter, filter
+	received.Kinds, received.Tags = private, nostr.TagMap{"p": {pubkey}}
+	sent.Kinds, sent.Authors = private, []string{pubkey}
+	if rest.Kinds = public; public != nil {
+		return []nostr.Filter{received, sent, rest}
+	}
+	return []nostr.Filter{received, sent}
+}
+
+func (s *session) whyNotLoggedIn() string {
 	switch {
-	case conn.LoginFailure() != nil:
-		return fmt.Errorf("%s, because the login failed: %w", warning, conn.LoginFailure())
-	case conn.SentLogin():
-		fmt.Fprintf(stderr, "client: %s, because it did not confirm the login\n", warning)
-	case opts.auth:
-		fmt.Fprintf(stderr, "client: %s, because it sent no challenge to log in with\n", warning)
-	case hasKey:
-		fmt.Fprintf(stderr, "client: %s; to see yours, add -auth\n", warning)
-	default:
-		fmt.Fprintf(stderr, "client: %s; to see yours, set %s and add -auth\n", warning, keyVariable)
+	case errors.Is(s.loginErr, relayconn.ErrLoginFailed):
+		return ", because the login failed: " + loginRefusal(s.loginErr)
+	case s.loginErr != nil:
+		return ", because it did not confirm the login"
+	case s.signer != nil:
+		return "; to see yours, add -auth"
 	}
-	return nil
+	return "; to see yours, set " + keyVariable + " and add -auth"
 }

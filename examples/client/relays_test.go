@@ -5,16 +5,13 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
-	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/coder/websocket"
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/nostracl/nostracl/examples/internal/client"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/internal/wire"
 )
@@ -38,7 +35,7 @@ var (
 
 // scripted starts a relay that follows a script. A line is a message to send, in
 // which $id is the last event's id and $sub the last REQ's, or the label of one that
-// it must be sent.
+// it must be sent. It passes over each CLOSE, which the end of the program may overtake.
 func scripted(t *testing.T, script ...string) (url string) {
 	finished := make(chan struct{})
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
@@ -47,21 +44,27 @@ func scripted(t *testing.T, script ...string) (url string) {
 		defer socket.Close(websocket.StatusNormalClosure, "")
 		var evt nostr.Event
 		var sub string
+		read := func() []byte {
+			for {
+				if _, msg, _ := socket.Read(req.Context()); wire.Split(msg).Label() != "CLOSE" {
+					return msg
+				}
+			}
+		}
 		for _, line := range script {
 			if strings.HasPrefix(line, "[") {
 				line = strings.NewReplacer("$id", evt.ID, "$sub", sub).Replace(line)
 				assert.NoError(t, socket.Write(req.Context(), websocket.MessageText, []byte(line)))
 				continue
 			}
-			_, msg, _ := socket.Read(req.Context())
+			msg := read()
 			assert.Equal(t, line, wire.Split(msg).Label())
 			evt, _ = wire.Split(msg).Event(1)
 			if line == "REQ" {
 				sub, _ = wire.Split(msg).Text(1)
 			}
 		}
-		_, msg, _ := socket.Read(req.Context())
-		assert.Empty(t, string(msg), "after the script")
+		assert.Empty(t, string(read()), "after the script")
 	}))
 	t.Cleanup(func() {
 		<-finished
@@ -70,79 +73,61 @@ func scripted(t *testing.T, script ...string) (url string) {
 	return server.URL
 }
 
-// With its default rate limits, nostream looks a client up before it listens.
-func TestARelayThatDropsWhatComesBeforeItsChallenge(t *testing.T) {
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-		socket := kit.Must(websocket.Accept(w, req, nil))
-		defer socket.Close(websocket.StatusNormalClosure, "")
-		var listening atomic.Bool
-		time.AfterFunc(10*time.Millisecond, func() {
-			listening.Store(true)
-			_ = socket.Write(req.Context(), websocket.MessageText, []byte(challenge))
-		})
-		for _, msg, err := socket.Read(req.Context()); err == nil; _, msg, err = socket.Read(req.Context()) {
-			if evt, ok := wire.Split(msg).Event(1); ok && listening.Load() {
-				_ = socket.Write(req.Context(), websocket.MessageText, []byte(strings.Replace(accepted, "$id", evt.ID, 1)))
-			}
-		}
-	}))
-	defer server.Close()
-	_, _, err := runWith(kit.Bob.Secret, "publish", "-timeout", "3s", "-relay", server.URL, "hello")
-	require.NoError(t, err)
-}
-
 func TestReadingAtOtherRelays(t *testing.T) {
-	const unconfirmed = "client: the relay may have left out restricted notes, because it did not confirm the login\n"
+	const warning = "client: the relay may have left out restricted notes"
+	const addAuth, unconfirmed = warning + "; to see yours, add -auth\n", warning + ", because it did not confirm the login\n"
 	both := newer.String() + "\n" + older.String() + "\n"
 	withNoChallengeDrawn := func(script ...string) []string {
-		return append([]string{"REQ", lureServed, "CLOSE", "REQ", lureServed, "CLOSE"}, script...)
+		return append([]string{"REQ", lureServed, "REQ", lureServed}, script...)
 	}
 	for name, c := range map[string]struct {
 		flags          string
 		script         []string
 		stdout, stderr string
 	}{
-		"with no AUTH": {"", []string{"REQ", olderEvent, newerEvent, eose, "CLOSE"}, both, ""},
-		"that hints": {
-			"", []string{challenge, "REQ", hinted, "CLOSE"},
-			"", "client: the relay may have left out restricted notes; to see yours, add -auth\n",
-		},
+		"with no AUTH": {"", []string{"REQ", olderEvent, newerEvent, eose}, both, addAuth},
+		"that hints":   {"", []string{challenge, "REQ", hinted}, "", addAuth},
 		"that repeats its challenge and its events": {
-			"-limit 1", []string{challenge, "REQ", olderEvent, challenge, refused, "AUTH", accepted, newerEvent, "REQ", newerEvent, eose, "CLOSE"},
+			"-limit 1", []string{challenge, "REQ", olderEvent, challenge, refused, "AUTH", accepted, newerEvent, "REQ", newerEvent, eose},
 			newer.String() + "\n", "",
 		},
 		"that sends no OK": {
-			"", []string{challenge, "REQ", refused, "AUTH", "REQ", olderEvent, newerEvent, eose, "CLOSE"}, both, unconfirmed,
+			"", []string{challenge, "REQ", refused, "AUTH", "REQ", olderEvent, newerEvent, eose}, both, addAuth,
 		},
-		"that sends no OK, with -auth": {
-			"-auth", []string{challenge, "REQ", lureRefused, "AUTH", "REQ", eose, "CLOSE"}, "", unconfirmed,
+		"that sends no OK, with -auth and little time": {
+			"-auth -timeout 3s", []string{"REQ", challenge, lureRefused, "AUTH", "REQ", eose}, "", unconfirmed,
 		},
 		"like strfry, which would answer a mixed filter without a challenge": {
-			"-auth -kinds 1,4", []string{"REQ", challenge, lureRefused, "AUTH", accepted, "REQ", olderEvent, newerEvent, eose, "CLOSE"}, both, "",
+			"-auth -kinds 1,4", []string{"REQ", challenge, lureRefused, "AUTH", accepted, "REQ", olderEvent, newerEvent, eose}, both, "",
 		},
-		"like strfry, without -auth": {
-			"-kinds 1,4", []string{"REQ", eose, "CLOSE"},
-			"", "client: the relay may have left out restricted notes; to see yours, add -auth\n",
-		},
-		"with no AUTH, with -auth": {
-			"-auth", withNoChallengeDrawn("REQ", olderEvent, newerEvent, eose, "CLOSE"),
-			both, "client: the relay may have left out restricted notes, because it sent no challenge to log in with\n",
-		},
-		"that challenges only as it refuses": {
-			"-auth", withNoChallengeDrawn("REQ", challenge, `["CLOSED","1","ERROR: auth-required: no"]`, "AUTH", accepted, "REQ", olderEvent, newerEvent, eose, "CLOSE"), both, "",
-		},
+		"with no AUTH, with -auth": {"-auth", withNoChallengeDrawn("REQ", olderEvent, newerEvent, eose), both, unconfirmed},
 		"that challenges only as it hints": {
-			"-auth", withNoChallengeDrawn("REQ", olderEvent, challenge, hinted, "AUTH", accepted, newerEvent, "REQ", olderEvent, newerEvent, eose, "CLOSE"), both, "",
+			"-auth", withNoChallengeDrawn("REQ", olderEvent, challenge, hinted, "AUTH", accepted, newerEvent, "REQ", olderEvent, newerEvent, eose), both, "",
+		},
+		"that refuses the login for a link": {
+			"-ids " + older.ID, []string{challenge, "REQ", eose, "AUTH", `["OK","$id",false,"blocked: no"]`, "REQ", lureServed},
+			"", warning + ", because the login failed: blocked: no\n",
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			stdout, stderr, err := runWith(kit.Bob.Secret, strings.Fields("read -timeout 3s -relay "+scripted(t, c.script...)+" "+c.flags)...)
+			stdout, stderr, err := runWith(kit.Bob.Secret, strings.Fields("read -relay "+scripted(t, c.script...)+" "+c.flags)...)
 			require.NoError(t, err)
 			assert.Equal(t, c.stdout, stdout)
 			assert.Equal(t, c.stderr, stderr)
 		})
 	}
+}
+
+func TestPrivateKindsAreAskedForByRecipientAndByAuthor(t *testing.T) {
+	me, mixed := []string{kit.Bob.Public}, nostr.Filter{Kinds: []int{4, 1, 1059}, Limit: 20}
+	assert.Equal(t, []nostr.Filter{
+		{Kinds: []int{4, 1059}, Tags: nostr.TagMap{"p": me}, Limit: 20},
+		{Kinds: []int{4, 1059}, Authors: me, Limit: 20},
+		{Kinds: []int{1}, Limit: 20},
+	}, ownMessagesOnly(mixed, kit.Bob.Public))
+	assert.Len(t, ownMessagesOnly(nostr.Filter{Kinds: []int{4}}, kit.Bob.Public), 2)
+	assert.Equal(t, []nostr.Filter{mixed}, ownMessagesOnly(mixed, ""))
 }
 
 func TestTheHintForARefusedLogin(t *testing.T) {
@@ -153,7 +138,7 @@ func TestTheHintForARefusedLogin(t *testing.T) {
 		"restricted: authentication error: Invalid AUTH message":           "the relay may go by another URL",
 		"invalid: created_at is too far from the current time":             "",
 	} {
-		_, err := commandFor(scripted(t, challenge, "REQ", "AUTH", `["OK","$id",false,"`+reason+`"]`))(kit.Bob.Secret, "read", "-auth")
+		_, err := commandFor(scripted(t, "REQ", challenge, "AUTH", `["OK","$id",false,"`+reason+`"]`))(kit.Bob.Secret, "read", "-auth")
 		require.ErrorContains(t, err, reason)
 		require.ErrorContains(t, err, want)
 		assert.Equal(t, want != "", strings.Contains(err.Error(), "hint:"), reason)
@@ -175,7 +160,7 @@ func TestStrfryAsItIsInstalled(t *testing.T) {
 func TestARelayThatNeverChallenges(t *testing.T) {
 	t.Parallel()
 	_, err := commandFor(scripted(t, "REQ", refused))(kit.Bob.Secret, "read", "-timeout", "2s")
-	require.EqualError(t, err, "auth-required: no")
+	require.ErrorContains(t, err, "auth-required: no")
 }
 
 func TestARelayThatAnswersWithANotice(t *testing.T) {
@@ -184,33 +169,6 @@ func TestARelayThatAnswersWithANotice(t *testing.T) {
 	require.ErrorIs(t, err, context.DeadlineExceeded)
 	require.ErrorContains(t, err, "last notice: ERROR: bad req")
 	require.ErrorContains(t, err, "did not answer within 1s")
-}
-
-func TestASignerThatFailsIsDeclined(t *testing.T) {
-	for _, sign := range []func(*nostr.Event) error{
-		func(evt *nostr.Event) error { return evt.Sign(kit.Alice.Secret + "z") },
-		func(evt *nostr.Event) error { return evt.Sign(kit.Stranger.Secret) },
-	} {
-		broken, working := client.Signer{PubKey: kit.Alice.Public, Sign: sign}, kit.Must(client.NewSigner(kit.Bob.Secret))
-		conn := kit.Must(client.Dial(t.Context(), scripted(t, challenge, "REQ", refused), broken))
-		_, err := conn.Query(t.Context(), nostr.Filter{})
-		conn.Close()
-		require.EqualError(t, err, "auth-required: no (and the login failed: the signer failed, or used another key)")
-
-		conn = kit.Must(client.Dial(t.Context(), scripted(t, challenge, "REQ", refused, "AUTH", accepted, "REQ", eose, "CLOSE"), broken, working))
-		_, err = conn.Query(t.Context(), nostr.Filter{})
-		conn.Close()
-		require.NoError(t, err)
-	}
-}
-
-func TestLoggingInLosesNoEvents(t *testing.T) {
-	url := scripted(t, challenge, "REQ", "AUTH", olderEvent, accepted, newerEvent)
-	conn := kit.Must(client.Dial(t.Context(), url, kit.Must(client.NewSigner(kit.Bob.Secret))))
-	defer conn.Close()
-	require.NoError(t, conn.Authenticate(t.Context()))
-	assert.Equal(t, olderEvent, string(kit.Must(conn.Receive(t.Context()))))
-	assert.Equal(t, newerEvent, string(kit.Must(conn.Receive(t.Context()))))
 }
 
 func TestARelayThatRefusesAndHangsUp(t *testing.T) {
@@ -223,5 +181,5 @@ func TestARelayThatRefusesAndHangsUp(t *testing.T) {
 	}))
 	defer server.Close()
 	_, err := commandFor(server.URL)(kit.Bob.Secret, "read")
-	require.EqualError(t, err, `"auth-required: \x1b[2J"`)
+	require.ErrorContains(t, err, `"auth-required: \x1b[2J"`)
 }

@@ -8,10 +8,10 @@ import "testing"
 
 func TestThreeEditorsOfThirtyLinesLoseNothing(t *testing.T) {
 	for name, relays := range map[string][]string{
-		"one relay":           {startRelay()},
-		"two relays":          {startRelay(), startRelay()},
-		"strfry and nostream": {startScripted(strfry).url, startScripted(nostream).url},
+		"one relay":           {startRelay(t)},
+		"two relays":          {startRelay(t), startRelay(t)},
+		"strfry and nostream": {startScripted(t, strfry).url, startScripted(t, nostream).url},
 	} {
-		t.Run(name, func(t *testing.T) { editAtOnce(t, 30, relays...) })
+		t.Run(name, func(t *testing.T) { editAtOnce(t, 30, keepAllAdditions, relays...) })
 	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/nip42/relayconn"
 	"github.com/nostracl/nostracl/nip68"
 	"github.com/nostracl/nostracl/nip76"
 )
@@ -19,23 +20,35 @@ import (
 // An editor is a device's open copy of one document. It is safe for concurrent use.
 type editor struct {
 	*device
-	address nostr.EntityPointer
-	changed chan struct{} // holds a value if there may be something to save
-	saving  sync.Mutex    // go-nostr loses an OK if one event is published twice at once
+	address    nostr.EntityPointer
+	asDocument []*link       // its key is the author of every version, and so the only one that may publish
+	changed    chan struct{} // holds a value if there may be something to save
+	saving     sync.Mutex    // keeps versions in order
 
 	mu      sync.Mutex // never held while waiting for a relay
 	replica *nip68.Replica
 	newest  *nostr.Event // of the versions received
 }
 
-func newEditor(d *device, replica *nip68.Replica) *editor {
-	return &editor{device: d, address: replica.Document().Address(), changed: make(chan struct{}, 1), replica: replica}
+var errDelisted = errors.New("this key is no longer a member of the document")
+
+// newEditor returns an editor whose connections close when ctx ends.
+func newEditor(ctx context.Context, d *device, replica *nip68.Replica) (*editor, error) {
+	signer, err := replica.Document().Signer()
+	if err != nil {
+		return nil, err
+	}
+	return &editor{
+		device: d, address: replica.Document().Address(), asDocument: newLinks(ctx, d.relays, signer),
+		changed: make(chan struct{}, 1), replica: replica,
+	}, nil
 }
 
+// content returns the list, with commas.
 func (e *editor) content() string {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	return e.replica.Document().Content
+	return withCommas(e.replica.Document().Content)
 }
 
 // edit changes the document and stores it, so that the change outlives a restart.
@@ -57,11 +70,11 @@ func (e *editor) save(ctx context.Context) error {
 	defer e.saving.Unlock()
 
 	// Fetch first, so as not to write for a viewer whom someone has just revoked.
-	held := map[string]*nostr.Event{} // by relay
-	err := e.atRelays(ctx, e.relays, e.documentKey(), func(url string, relay *nostr.Relay) error {
-		fetched, err := fetch(ctx, relay, nip68.Filter(e.address))
+	held := map[*link]*nostr.Event{}
+	err := atRelays(ctx, e.asDocument, func(l *link, conn *relayconn.Conn) error {
+		fetched, err := conn.Fetch(ctx, nip68.Filter(e.address))
 		if err == nil {
-			held[url] = nip68.Newest(e.address, fetched...)
+			held[l] = nip68.Newest(e.address, fetched...)
 		}
 		return err
 	})
@@ -75,11 +88,11 @@ func (e *editor) save(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	err = e.atRelays(ctx, slices.Collect(maps.Keys(held)), e.documentKey(), func(url string, relay *nostr.Relay) error {
-		if held[url] != nil && held[url].ID == version.ID {
+	err = atRelays(ctx, slices.Collect(maps.Keys(held)), func(l *link, conn *relayconn.Conn) error {
+		if held[l] != nil && held[l].ID == version.ID {
 			return nil
 		}
-		return publish(ctx, relay, version)
+		return conn.Publish(ctx, *version)
 	})
 	if err != nil {
 		return err
@@ -101,6 +114,9 @@ func (e *editor) next() (*nostr.Event, error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	doc := e.replica.Document()
+	if !slices.Contains(doc.MemberKeys(), e.pubkey) { // the editing key would still work
+		return nil, errDelisted
+	}
 	tags, err := nip76.ReplaceReaders(doc.Tags, doc.MemberKeys()...) // only members may download it
 	if err != nil {
 		return nil, err
@@ -116,16 +132,18 @@ func (e *editor) next() (*nostr.Event, error) {
 	return version, e.store(e.replica)
 }
 
-// stayInStep stays subscribed until ctx ends. It saves after each edit, and again
-// whenever a save has lost to another editor's, or has failed.
-func (e *editor) stayInStep(ctx context.Context) {
+// stayInStep stays subscribed until ctx ends, or the user is delisted. It saves after
+// each edit, and again whenever a save has lost to another editor's, or has failed.
+func (e *editor) stayInStep(ctx context.Context) error {
 	var following sync.WaitGroup
 	defer following.Wait()
-	for _, url := range e.relays {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	for _, l := range e.asDocument {
 		following.Add(1)
 		go func() {
 			defer following.Done()
-			e.pool.follow(ctx, url, e.documentKey(), nip68.Filter(e.address), func(versions ...*nostr.Event) {
+			l.follow(ctx, nip68.Filter(e.address), e.pause, func(versions ...*nostr.Event) {
 				if err := e.receive(versions...); err != nil {
 					log.Print("receiving: ", err)
 				}
@@ -139,17 +157,21 @@ func (e *editor) stayInStep(ctx context.Context) {
 	for pause := time.Duration(0); sleep(ctx, pause); {
 		select {
 		case <-ctx.Done():
-			return
+			return nil
 		case <-e.changed:
 		}
-		if err := e.save(ctx); err == nil || errors.Is(err, errOutdated) {
-			pause = e.savePause // after errOutdated, the version that won wakes us
-		} else if ctx.Err() == nil {
-			pause = min(2*max(pause, e.savePause), time.Minute)
+		switch err := e.save(ctx); {
+		case errors.Is(err, errDelisted):
+			return err
+		case err == nil || isOutdated(err): // the version that won wakes us
+			pause = e.pause
+		case ctx.Err() == nil:
+			pause = min(2*max(pause, e.pause), time.Minute)
 			log.Printf("saving again in %s: %v", pause, err)
 			e.wake()
 		}
 	}
+	return nil
 }
 
 func (e *editor) wake() {
@@ -157,13 +179,4 @@ func (e *editor) wake() {
 	case e.changed <- struct{}{}:
 	default:
 	}
-}
-
-// documentKey is the author of every version, and so the only key that may publish one.
-func (e *editor) documentKey() signer {
-	return signer{e.address.PublicKey, func(evt *nostr.Event) error {
-		e.mu.Lock()
-		defer e.mu.Unlock()
-		return e.replica.Document().Sign(evt)
-	}}
 }

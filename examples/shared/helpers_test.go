@@ -15,15 +15,16 @@ import (
 	"github.com/nostracl/nostracl/nip70"
 )
 
-var giftWraps = nostr.Filter{Kinds: []int{nostr.KindGiftWrap}}
+func startRelay(t *testing.T) string {
+	r := kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0"}))
+	t.Cleanup(r.Close)
+	return r.URL()
+}
 
-// startRelay never closes it: go-nostr's Relay has a data race whenever it disconnects.
-func startRelay() string { return kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0"})).URL() }
-
-// deviceOf returns a device that is quick to try again, and for the same reason never idles out.
+// deviceOf returns a device that is quick to try again.
 func deviceOf(t *testing.T, key kit.Key, relays ...string) *device {
-	d := kit.Must(newDevice("Someone", key.Secret, t.TempDir(), relays...))
-	d.savePause, d.pool.firstPause, d.pool.idleTime = 5*time.Millisecond, 5*time.Millisecond, time.Hour
+	d := kit.Must(newDevice(t.Context(), "Someone", key.Secret, t.TempDir(), relays...))
+	d.pause = 5 * time.Millisecond
 	return d
 }
 
@@ -46,15 +47,8 @@ func share(t *testing.T, relays ...string) (alices, bobs *editor, carol *device)
 	return alices, bobs, deviceOf(t, kit.Carol, relays...)
 }
 
-func fetchAs(ctx context.Context, d *device, filter nostr.Filter) error {
-	return d.pool.use(ctx, d.relays[0], d.userKey(), func(relay *nostr.Relay) error {
-		_, err := fetch(ctx, relay, filter)
-		return err
-	})
-}
-
-func publishAs(ctx context.Context, d *device, key signer, evt *nostr.Event) error {
-	return d.pool.use(ctx, d.relays[0], key, func(relay *nostr.Relay) error { return publish(ctx, relay, evt) })
+func publishAs(t *testing.T, links []*link, evt *nostr.Event) error {
+	return kit.Must(links[0].connect(t.Context())).Publish(t.Context(), *evt)
 }
 
 func reads(t *testing.T, d *device, address nostr.EntityPointer, want string) error {

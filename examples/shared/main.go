@@ -1,4 +1,4 @@
-// Shared takes a document through its life on go-nostr: Alice makes and shares it,
+// Shared takes a document through its life: Alice makes and shares it,
 // she and Bob edit it at once, she revokes a viewer, she shuts Bob out with a fork,
 // and she goes on editing on two devices. It exits non-zero if anyone reads
 // something other than they should.
@@ -7,8 +7,7 @@
 // small events, made with keys that it throws away.
 //
 // Read this file first, and then editor.go, which keeps a nip68.Replica in step
-// with the relays. What go-nostr needs on a relay that asks for logins is in
-// pool.go, login.go and requests.go.
+// with the relays. link.go dials them, and dials again after a loss.
 package main
 
 import (
@@ -65,19 +64,16 @@ func run(out io.Writer, relays ...string) error {
 	}
 	defer os.RemoveAll(root)
 
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
 	alicesKey := nostr.GeneratePrivateKey()
-	alice, errAlice := newDevice("Alice", alicesKey, root, relays...)
-	phone, errPhone := newDevice("Alice's phone", alicesKey, root, relays...)
-	bob, errBob := newDevice("Bob", nostr.GeneratePrivateKey(), root, relays...)
-	carol, errCarol := newDevice("Carol", nostr.GeneratePrivateKey(), root, relays...)
+	alice, errAlice := newDevice(ctx, "Alice", alicesKey, root, relays...)
+	phone, errPhone := newDevice(ctx, "Alice's phone", alicesKey, root, relays...)
+	bob, errBob := newDevice(ctx, "Bob", nostr.GeneratePrivateKey(), root, relays...)
+	carol, errCarol := newDevice(ctx, "Carol", nostr.GeneratePrivateKey(), root, relays...)
 	if err := errors.Join(errAlice, errPhone, errBob, errCarol); err != nil {
 		return err
 	}
-	for _, d := range []*device{alice, phone, bob, carol} {
-		defer d.pool.closeIdle()
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
-	defer cancel()
 	return tell(ctx, out, alice, phone, bob, carol)
 }
 
@@ -186,7 +182,9 @@ func keepInStep(ctx context.Context, editors ...*editor) (stop func()) {
 		running.Add(1)
 		go func() {
 			defer running.Done()
-			e.stayInStep(ctx)
+			if err := e.stayInStep(ctx); err != nil {
+				log.Printf("%s stops editing: %v", e.name, err)
+			}
 		}()
 	}
 	return func() {
@@ -197,20 +195,13 @@ func keepInStep(ctx context.Context, editors ...*editor) (stop func()) {
 
 func add(item string) func(*nip68.Document) error {
 	return func(doc *nip68.Document) error {
-		doc.Content += ", " + item
+		doc.Content += "\n" + item
 		return nil
 	}
 }
 
-// keepBothAdditions merges a list that both sides only added to. A real program
-// would use a three-way merge for its format, or ask its user.
-func keepBothAdditions(base, mine, theirs string) (string, error) {
-	added, onlyAdded := strings.CutPrefix(mine, base)
-	if !onlyAdded {
-		return "", errors.New("this side did more than add to the list")
-	}
-	return theirs + added, nil
-}
+// withCommas puts a list that has one item a line, as nip68.MergeList wants it, on one line.
+func withCommas(list string) string { return strings.ReplaceAll(list, "\n", ", ") }
 
 const nothing = "nothing"
 
@@ -219,7 +210,7 @@ func expect(ctx context.Context, out io.Writer, d *device, address nostr.EntityP
 	got := nothing
 	switch doc, _, err := d.read(ctx, address); {
 	case err == nil:
-		got = doc.Content
+		got = withCommas(doc.Content)
 	case errors.Is(err, nip68.ErrNotMember):
 		fmt.Fprintf(out, "  A relay ignores rp and sends it to %s, who cannot decrypt it.\n", d.name)
 	case !errors.Is(err, errNotFound):

@@ -20,7 +20,7 @@ func tellAt(t *testing.T, url string) (string, error) {
 }
 
 func TestTheStory(t *testing.T) {
-	out, err := tellAt(t, startRelay())
+	out, err := tellAt(t, startRelay(t))
 	require.NoError(t, err, out)
 	assert.Contains(t, out, "Carol reads: bread, milk, eggs\n")
 	assert.Contains(t, out, "Carol reads: nothing\n")
@@ -39,10 +39,11 @@ func TestEncryptionKeepsPeopleOutWhereRPIsIgnored(t *testing.T) {
 }
 
 func TestAWrongOutcomeIsAnError(t *testing.T) {
-	alices, _, carol := share(t, startRelay())
+	alices, _, carol := share(t, startRelay(t))
 	require.EqualError(t, reads(t, carol, alices.address, nothing), "Someone should have read: nothing")
 
 	closed := kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0", Members: []string{kit.Alice.Public}}))
+	t.Cleanup(closed.Close)
 	_, err := tellAt(t, closed.URL())
 	require.ErrorContains(t, err, "restricted:")
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/examples/internal/client"
 	"github.com/nostracl/nostracl/nip41"
 	"github.com/nostracl/nostracl/nip70"
 )
@@ -15,9 +14,9 @@ import (
 // and a request that is declined.
 func Logins(s *Stage) {
 	user, device := newPerson(), newPerson()
-	connect := func() *client.Conn { return s.connectTo(s.url + "/?nip41") }
-	logIn := func(conn *client.Conn, login *nostr.Event) string {
-		return outcome(conn.SendAndWait(s.ctx, login.ID, nip41.Accept{Event: *login}.Encode()))
+	connect := func() rawConn { return rawConn{s.ctx, s.dial(s.url + "/?nip41")} }
+	logIn := func(conn rawConn, login *nostr.Event) string {
+		return conn.submit(nip41.Accept{Event: *login}.Encode())
 	}
 	protected := func(content string) *nostr.Event {
 		return user.signed(nostr.Event{Kind: nostr.KindTextNote, Tags: nostr.Tags{nip70.Tag()}, Content: content})
@@ -26,26 +25,26 @@ func Logins(s *Stage) {
 
 	conn, login := connect(), user.signed(must(nip41.NewEvent(s.url, time.Now())))
 	s.expect("A user logs in", logIn(conn, login), accepted)
-	s.expect("The user publishes a protected note", s.publish(conn, protected("one")), accepted)
+	s.expect("The user publishes a protected note", conn.submit(eventMessage(protected("one"))), accepted)
 	s.expect("An eavesdropper replays the login", logIn(connect(), login), "refused, already-used:")
 
-	delegation := must(nip41.Delegate(user.secret, device.PubKey, time.Now(), time.Now().Add(time.Hour)))
+	delegation := must(nip41.Delegate(user.secret, device.pubkey, time.Now(), time.Now().Add(time.Hour)))
 	delegated := must(nip41.NewEvent(s.url, time.Now()))
 	delegated.Tags = append(delegated.Tags, delegation, nip41.NonceTag())
 	conn = connect()
 	s.expect("The user's device logs in by delegation", logIn(conn, device.signed(delegated)), accepted)
-	s.expect("The device publishes the user's protected note", s.publish(conn, protected("two")), accepted)
+	s.expect("The device publishes the user's protected note", conn.submit(eventMessage(protected("two"))), accepted)
 
 	conn, note := connect(), protected("three")
-	check(conn.Send(s.ctx, fmt.Appendf(nil, `["EVENT",%s]`, note)))
-	s.expect("A visitor sends that user's protected note", s.hear(conn), "is asked to log in, publish:")
-	s.expect("The note", s.hear(conn), "refused, auth:")
-	check(conn.Send(s.ctx, nip41.Decline{}.Encode()))
-	s.expect("The visitor declines, and sends it again", s.publish(conn, note), "refused, auth-required:")
+	conn.send(eventMessage(note))
+	s.expect("A visitor sends that user's protected note", hear(conn), "is asked to log in, publish:")
+	s.expect("The note", hear(conn), "refused, auth:")
+	conn.send(nip41.Decline{}.Encode())
+	s.expect("The visitor declines, and sends it again", conn.submit(eventMessage(note)), "refused, auth-required:")
 }
 
-func (s *Stage) hear(conn *client.Conn) string {
-	switch msg := must(nip41.Parse(must(conn.Receive(s.ctx)))).(type) {
+func hear(conn rawConn) string {
+	switch msg := must(nip41.Parse(conn.receive())).(type) {
 	case nip41.Request:
 		return fmt.Sprintf("is asked to log in, %s: %s", msg.Reason, msg.Text)
 	case nip41.RetryEvent:

@@ -1,7 +1,6 @@
 package story
 
 import (
-	"fmt"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -13,15 +12,15 @@ import (
 // Notes shows who may publish a protected note, and who may read a restricted one.
 func Notes(s *Stage) {
 	author, rpReader, prpReader, stranger := newPerson(), newPerson(), newPerson(), newPerson()
-	authorConn, strangerConn, visitorConn := s.connect(author.Signer), s.connect(stranger.Signer), s.connect()
+	authorConn, strangerConn, visitorConn := s.connect(author), s.connect(stranger), s.connect()
 
 	draft := nostr.Event{Kind: nostr.KindTextNote, Content: "secret"}
 	nip70.Protect(&draft)
-	check(nip76.Restrict(&draft, rpReader.PubKey))
-	check(nip76.RestrictHidden(&draft, prpReader.PubKey))
+	check(nip76.Restrict(&draft, rpReader.pubkey))
+	check(nip76.RestrictHidden(&draft, prpReader.pubkey))
 	secret := author.signed(draft)
 	public := author.signed(nostr.Event{Kind: nostr.KindTextNote, Content: "public"})
-	message := author.signed(nostr.Event{Kind: 4, Tags: nostr.Tags{{"p", rpReader.PubKey}}, Content: "message"})
+	message := author.signed(nostr.Event{Kind: 4, Tags: nostr.Tags{{"p", rpReader.pubkey}}, Content: "message"})
 	safeRepost := nip70.Repost(secret, s.url, time.Now())
 	leakyRepost := nostr.Event{Kind: nostr.KindRepost, Tags: safeRepost.Tags, Content: secret.String()}
 
@@ -35,17 +34,21 @@ func Notes(s *Stage) {
 	s.expect("The author sends the rp reader a kind 4 message", s.publish(authorConn, message), accepted)
 
 	s.heading("Who may read? (nip76, bloom)")
-	notes := nostr.Filter{Kinds: []int{nostr.KindTextNote}, Authors: []string{author.PubKey}}
-	everything := nostr.Filter{Authors: []string{author.PubKey}}
+	notes := nostr.Filter{Kinds: []int{nostr.KindTextNote}, Authors: []string{author.pubkey}}
+	everything := nostr.Filter{Authors: []string{author.pubkey}}
 	s.expect("The author asks for the notes", s.read(authorConn, notes), `gets "public", "secret"`)
 	s.expect("The rp reader, named in a tag", s.read(s.logIn(rpReader), notes), `gets "public", "secret"`)
 	s.expect("The prp reader, in a Bloom filter", s.read(s.logIn(prpReader), notes), `gets "public", "secret"`)
 	s.expect("The stranger asks for everything", s.read(strangerConn, everything), `gets "public"`)
-	s.expect("The stranger counts everything", fmt.Sprint("counts ", must(strangerConn.Count(s.ctx, everything))), "counts 1")
+	s.expect("The stranger counts everything", s.count(stranger, everything), "counts 1")
 	s.expect("The visitor asks for everything", s.read(visitorConn, everything), `gets "public"`)
-	s.expect("The visitor asks for the note by its id", s.read(visitorConn, nostr.Filter{IDs: []string{secret.ID}}), "refused, auth-required:")
+	asForAnUnknownID := nothing
+	if s.config.AuthForIDs {
+		asForAnUnknownID = "refused, auth-required:"
+	}
+	s.expect("The visitor asks for the note by its id", s.read(visitorConn, nostr.Filter{IDs: []string{secret.ID}}), asForAnUnknownID)
 
-	messages := nostr.Filter{Kinds: []int{4}, Authors: []string{author.PubKey}}
+	messages := nostr.Filter{Kinds: []int{4}, Authors: []string{author.pubkey}}
 	s.expect("The visitor asks for kind 4", s.read(visitorConn, messages), "refused, auth-required:")
-	s.expect("The rp reader asks, is refused, and authenticates", s.read(s.connect(rpReader.Signer), messages), `gets "message"`)
+	s.expect("The rp reader asks, is refused, and authenticates", s.read(s.connect(rpReader), messages), `gets "message"`)
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/examples/internal/client"
 	"github.com/nostracl/nostracl/nip68"
 	"github.com/nostracl/nostracl/nip70"
 	"github.com/nostracl/nostracl/nip76"
@@ -22,15 +21,15 @@ func SharedDocument(s *Stage) {
 	doc.Content = "first draft"
 	doc.Tags = append(doc.Tags, nip70.Tag())
 	check(doc.Grant(
-		nip68.Member{PubKey: owner.PubKey, Role: nip68.Editor},
-		nip68.Member{PubKey: editor.PubKey, Role: nip68.Editor},
-		nip68.Member{PubKey: viewer.PubKey, Role: nip68.Viewer},
+		nip68.Member{PubKey: owner.pubkey, Role: nip68.Editor},
+		nip68.Member{PubKey: editor.pubkey, Role: nip68.Editor},
+		nip68.Member{PubKey: viewer.pubkey, Role: nip68.Viewer},
 	))
 	owners := must(nip68.NewReplica(doc, nil, nil))
 	address, first := doc.Address(), next(owners)
 	editors := must(nip68.NewReplica(must(nip68.Open(first, editor.secret)), first, nil))
-	s.expect("The owner publishes it, authenticated as themselves", s.publish(s.connect(owner.Signer), first), "refused, restricted:")
-	s.expect("The owner publishes it, as the document's key", s.publish(s.logIn(keyOf(doc)), first), accepted)
+	s.expect("The owner publishes it, authenticated as themselves", s.publish(s.connect(owner), first), "refused, restricted:")
+	s.expect("The owner publishes it, as the document's key", s.publish(s.logIn(must(doc.Signer())), first), accepted)
 	s.expect("A stranger fetches it", s.readDocument(newPerson(), address), nothing)
 
 	editors.Document().Content = "second draft"
@@ -39,7 +38,7 @@ func SharedDocument(s *Stage) {
 	_, err := must(nip68.Open(first, viewer.secret)).Seal(time.Now())
 	s.expect("The viewer tries to change it", fmt.Sprint(err), nip68.ErrReadOnly.Error())
 
-	check(owners.Document().Revoke(viewer.PubKey))
+	check(owners.Document().Revoke(viewer.pubkey))
 	s.expect("The owner revokes the viewer", s.save(owners), accepted)
 	editors.Document().Content = "third draft"
 	s.expect("The second editor, not knowing, changes it again", s.save(editors), accepted)
@@ -48,14 +47,14 @@ func SharedDocument(s *Stage) {
 
 	// Anyone who was ever an editor may have kept the editing key. Only a fork of
 	// the last trusted version shuts them out.
-	check(owners.Document().Delist(editor.PubKey))
+	check(owners.Document().Delist(editor.pubkey))
 	s.expect("The owner delists the second editor", s.save(owners), accepted)
 	editors.Document().Content = "vandalised"
 	s.expect("That editor kept the key, and overwrites it anyway", s.save(editors), accepted)
 
 	fork := must(owners.Document().Fork())
 	forked := next(must(nip68.NewReplica(fork, nil, nil)))
-	s.expect("The owner forks the last good version without them", s.publish(s.logIn(keyOf(fork)), forked), accepted)
+	s.expect("The owner forks the last good version without them", s.publish(s.logIn(must(fork.Signer())), forked), accepted)
 	s.expect("The owner fetches the fork", s.readDocument(owner, fork.Address()), `opens "third draft" as editor`)
 	s.expect("The former editor fetches the fork", s.readDocument(editor, fork.Address()), nothing)
 	s.expect("The former editor is slipped a copy", open(forked, editor), nip68.ErrNotMember.Error())
@@ -63,8 +62,8 @@ func SharedDocument(s *Stage) {
 
 // save gives a replica what the relay has, and publishes what it makes of that.
 func (s *Stage) save(replica *nip68.Replica) string {
-	conn := s.logIn(keyOf(replica.Document()))
-	check(replica.Receive(must(conn.Query(s.ctx, nip68.Filter(replica.Document().Address())))...))
+	conn := s.logIn(must(replica.Document().Signer()))
+	check(replica.Receive(must(conn.Fetch(s.ctx, nip68.Filter(replica.Document().Address())))...))
 	version := next(replica)
 	if version == nil {
 		return "nothing to save"
@@ -79,14 +78,9 @@ func next(replica *nip68.Replica) *nostr.Event {
 	return must(replica.Next(time.Now()))
 }
 
-// keyOf returns the document's own key, which is the protected event's author.
-func keyOf(doc *nip68.Document) person {
-	return person{Signer: client.Signer{PubKey: doc.Address().PublicKey, Sign: doc.Sign}}
-}
-
 // newest returns the newest version that the relay lets p have, or nil.
 func (s *Stage) newest(p person, address nostr.EntityPointer) *nostr.Event {
-	return nip68.Newest(address, must(s.logIn(p).Query(s.ctx, nip68.Filter(address)))...)
+	return nip68.Newest(address, must(s.logIn(p).Fetch(s.ctx, nip68.Filter(address)))...)
 }
 
 func (s *Stage) readDocument(p person, address nostr.EntityPointer) string {

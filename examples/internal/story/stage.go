@@ -4,7 +4,6 @@ package story
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -14,8 +13,9 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/examples/internal/client"
 	"github.com/nostracl/nostracl/examples/internal/relay"
+	"github.com/nostracl/nostracl/nip42"
+	"github.com/nostracl/nostracl/nip42/relayconn"
 )
 
 // A Chapter is one part of the story.
@@ -23,10 +23,11 @@ type Chapter func(*Stage)
 
 // A Stage is the relay that chapters play against, and their account of it.
 type Stage struct {
-	ctx   context.Context
-	out   io.Writer
-	url   string
-	conns []*client.Conn
+	ctx     context.Context
+	out     io.Writer
+	url     string
+	config  relay.Config
+	sockets []*nostr.Connection
 
 	steps, wrong int
 }
@@ -43,7 +44,7 @@ func Play(out io.Writer, cfg relay.Config, chapters ...Chapter) (err error) {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 	defer cancel()
 
-	s := &Stage{ctx: ctx, out: out, url: r.URL()}
+	s := &Stage{ctx: ctx, out: out, url: r.URL(), config: cfg}
 	fmt.Fprintln(out, "A relay is listening on", s.url)
 	for _, chapter := range chapters {
 		if err := s.play(chapter); err != nil {
@@ -74,10 +75,10 @@ func must[T any](value T, err error) T {
 
 func (s *Stage) play(chapter Chapter) (err error) {
 	defer func() {
-		for _, conn := range s.conns {
-			conn.Close()
+		for _, socket := range s.sockets {
+			socket.Close()
 		}
-		s.conns = nil
+		s.sockets = nil
 		switch cause := recover().(type) {
 		case nil:
 		case mishap:
@@ -92,34 +93,36 @@ func (s *Stage) play(chapter Chapter) (err error) {
 
 // A person is a new key.
 type person struct {
-	client.Signer
-	secret string
+	nostr.Signer
+	secret, pubkey string
 }
 
 func newPerson() person {
 	secret := nostr.GeneratePrivateKey()
-	return person{must(client.NewSigner(secret)), secret}
+	return person{must(nip42.NewSigner(secret)), secret, must(nostr.GetPublicKey(secret))}
 }
 
 func (p person) signed(evt nostr.Event) *nostr.Event {
 	evt.CreatedAt = nostr.Now()
-	check(p.Sign(&evt))
+	check(p.SignEvent(context.Background(), &evt))
 	return &evt
 }
 
-// connect opens a connection that authenticates only if it is refused.
-func (s *Stage) connect(signers ...client.Signer) *client.Conn { return s.connectTo(s.url, signers...) }
+func (s *Stage) dial(url string) *nostr.Connection {
+	socket := must(nostr.NewConnection(s.ctx, url, nil, nil))
+	s.sockets = append(s.sockets, socket)
+	return socket
+}
 
-func (s *Stage) connectTo(url string, signers ...client.Signer) *client.Conn {
-	conn := must(client.Dial(s.ctx, url, signers...))
-	s.conns = append(s.conns, conn)
-	return conn
+// connect opens a connection that authenticates only if it is refused.
+func (s *Stage) connect(signers ...nostr.Signer) *relayconn.Conn {
+	return must(relayconn.Attach(s.ctx, s.dial(s.url), s.url, signers...))
 }
 
 // logIn opens a connection that is authenticated from the start.
-func (s *Stage) logIn(p person) *client.Conn {
-	conn := s.connect(p.Signer)
-	check(conn.Authenticate(s.ctx))
+func (s *Stage) logIn(signer nostr.Signer) *relayconn.Conn {
+	conn := s.connect(signer)
+	check(conn.Login(s.ctx))
 	return conn
 }
 
@@ -138,23 +141,22 @@ func (s *Stage) expect(step, got, want string) {
 const accepted, nothing = "accepted", "gets nothing"
 
 func outcome(err error) string {
-	var refusal client.Refusal
 	switch {
 	case err == nil:
 		return accepted
-	case errors.As(err, &refusal):
+	case err.Error() == nip42.Reason(err):
 		return "refused, " + err.Error()
 	}
 	return "failed, " + err.Error()
 }
 
-func (s *Stage) publish(conn *client.Conn, evt *nostr.Event) string {
-	return outcome(conn.Publish(s.ctx, evt))
+func (s *Stage) publish(conn *relayconn.Conn, evt *nostr.Event) string {
+	return outcome(conn.Publish(s.ctx, *evt))
 }
 
 // read lists the content of the events that conn gets, in alphabetical order.
-func (s *Stage) read(conn *client.Conn, filter nostr.Filter) string {
-	events, err := conn.Query(s.ctx, filter)
+func (s *Stage) read(conn *relayconn.Conn, filter nostr.Filter) string {
+	events, err := conn.Fetch(s.ctx, filter)
 	if err != nil {
 		return outcome(err)
 	}

@@ -14,10 +14,13 @@ import (
 )
 
 func TestTheStoryEndsWell(t *testing.T) {
-	var out strings.Builder
-	err := story.Play(&out, relay.Config{NIP41: true, AuthForIDs: true}, story.Notes, story.SharedDocument, story.Logins)
-	require.NoError(t, err, out.String())
-	assert.Contains(t, out.String(), "All 40 outcomes")
+	for authForIDs, byID := range map[bool]string{false: "gets nothing", true: "refused, auth-required:"} {
+		var out strings.Builder
+		err := story.Play(&out, relay.Config{NIP41: true, AuthForIDs: authForIDs}, story.Notes, story.SharedDocument, story.Logins)
+		require.NoError(t, err, out.String())
+		assert.Contains(t, out.String(), "All 40 outcomes")
+		assert.Regexp(t, "by its id +"+byID, out.String())
+	}
 }
 
 func TestTheREADMEQuotesWhatTheStoryPrints(t *testing.T) {

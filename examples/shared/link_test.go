@@ -1,12 +1,7 @@
-//go:build !race
-
-// go-nostr's Relay has a data race whenever it disconnects.
-
 package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log"
 	"strings"
@@ -18,24 +13,17 @@ import (
 	"github.com/stretchr/testify/require"
 
 	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/nip42"
+	"github.com/nostracl/nostracl/nip42/relayconn"
 	"github.com/nostracl/nostracl/nip68"
 )
-
-// disconnect closes the socket under key's connection, and waits until go-nostr has noticed.
-func disconnect(t *testing.T, d *device, key signer) {
-	require.NoError(t, d.pool.use(t.Context(), d.relays[0], key, func(relay *nostr.Relay) error {
-		_ = relay.Connection.Close() // the closing handshake may lose to go-nostr's own
-		<-relay.Context().Done()
-		return nil
-	}))
-}
 
 func TestRunStartsARelayUnlessGivenSome(t *testing.T) {
 	var own, given strings.Builder
 	require.NoError(t, run(&own), own.String())
 	assert.Contains(t, own.String(), "Carol reads: nothing\n")
 
-	first, second := startScripted(strfry), startScripted(nostream)
+	first, second := startScripted(t, strfry), startScripted(t, nostream)
 	require.NoError(t, run(&given, first.url, second.url), given.String())
 	for _, r := range []*scriptedRelay{first, second} {
 		r.locked(func() { assert.Len(t, r.stored, 2) })
@@ -43,48 +31,46 @@ func TestRunStartsARelayUnlessGivenSome(t *testing.T) {
 	}
 }
 
-func TestAnyNumberOfDocuments(t *testing.T) {
-	r := startScripted(strfry)
-	alice := deviceOf(t, kit.Alice, startRelay(), r.url)
-	var lists []*editor
-	for range 70 { // more than the example relay's limit on a connection's keys
-		lists = append(lists, kit.Must(alice.create(t.Context(), newList())))
-	}
-	eventually(t, "few connections are left", func() bool { return r.count().open <= alice.pool.maxIdle })
-
-	require.NoError(t, lists[0].edit(add("milk")))
-	require.NoError(t, lists[0].save(t.Context()))
-	alice.relays = alice.relays[:1]
-	require.NoError(t, reads(t, alice, lists[0].address, "bread, milk"))
-	require.NoError(t, reads(t, alice, lists[69].address, "bread"))
+func TestEachKeyLogsInOnceOnAConnectionOfItsOwn(t *testing.T) {
+	atOtherRelays(t, func(t *testing.T, r *scriptedRelay) {
+		alice := deviceOf(t, kit.Alice, r.url)
+		lists := []*editor{kit.Must(alice.create(t.Context(), newList())), kit.Must(alice.create(t.Context(), newList()))}
+		for i := range 12 { // more than nostream's limit on subscriptions
+			list := lists[i%2]
+			require.NoError(t, list.edit(add("more")))
+			require.NoError(t, list.save(t.Context()))
+			require.NoError(t, reads(t, alice, list.address, list.content()))
+		}
+		assert.Equal(t, counts{connections: 3, open: 3, logins: 3, events: 14}, r.count())
+	})
 }
 
-func TestOnlyAnIdleConnectionIsClosed(t *testing.T) {
-	ctx, r := t.Context(), startScripted(strfry)
-	alice := deviceOf(t, kit.Alice, r.url)
-	alice.pool.idleTime = time.Millisecond
-	require.NoError(t, alice.pool.use(ctx, r.url, alice.userKey(), func(busy *nostr.Relay) error {
-		require.NoError(t, fetchAs(ctx, alice, giftWraps)) // a second user of it comes and goes
-		kit.Must(alice.create(ctx, newList()))
-		eventually(t, "the document's connection is closed", func() bool { return r.count().open == 1 })
-		_, err := fetch(ctx, busy, giftWraps)
-		return err
-	}))
-	eventually(t, "the user's connection is closed", func() bool { return r.count().open == 0 })
-	require.NoError(t, fetchAs(ctx, alice, giftWraps))
+func TestARelayThatChallengesOnlyForAProtectedEvent(t *testing.T) {
+	r := startScripted(t, openStrfry)
+	kit.Must(deviceOf(t, kit.Alice, r.url).create(t.Context(), newList()))
+	assert.Equal(t, counts{connections: 1, open: 1, logins: 1, events: 2}, r.count())
+}
+
+func TestAFailedLoginIsAnErrorAndLeavesNoConnection(t *testing.T) {
+	r := startScripted(t, strfry)
+	r.locked(func() { r.loginRefusal = "error: relay needs serviceUrl" })
+	_, err := deviceOf(t, kit.Alice, r.url).create(t.Context(), newList())
+	require.ErrorIs(t, err, relayconn.ErrLoginFailed)
+	eventually(t, "it is closed", func() bool { return r.count().open == 0 })
 }
 
 func TestEditingGoesOnAfterAReconnect(t *testing.T) {
-	for _, url := range []string{startRelay(), startScripted(strfry).url, startScripted(nostream).url} {
-		alices, _, carol := share(t, url)
-		for i := range 10 {
-			disconnect(t, alices.device, alices.documentKey())
-			disconnect(t, carol, carol.userKey())
+	atOtherRelays(t, func(t *testing.T, r *scriptedRelay) {
+		alices, _, carol := share(t, r.url)
+		for i := range 3 {
 			require.NoError(t, alices.edit(add(fmt.Sprint(i))))
 			require.NoError(t, alices.save(t.Context()))
 			require.NoError(t, reads(t, carol, alices.address, alices.content()))
+			r.eachVisitor((*visitor).hangUp)
+			<-alices.asDocument[0].open.Done()
+			<-carol.asUser[0].open.Done()
 		}
-	}
+	})
 }
 
 // watch follows a document until the test ends, and returns what each call handed over.
@@ -93,7 +79,7 @@ func watch(t *testing.T, d *device, address nostr.EntityPointer) <-chan []*nostr
 	batches := make(chan []*nostr.Event, 100)
 	go func() {
 		defer close(batches)
-		d.pool.follow(ctx, d.relays[0], d.userKey(), nip68.Filter(address), func(versions ...*nostr.Event) { batches <- versions })
+		d.asUser[0].follow(ctx, nip68.Filter(address), d.pause, func(versions ...*nostr.Event) { batches <- versions })
 	}()
 	t.Cleanup(func() {
 		cancel()
@@ -102,20 +88,15 @@ func watch(t *testing.T, d *device, address nostr.EntityPointer) <-chan []*nostr
 	return batches
 }
 
-func TestFollowGoesOnAfterAReconnect(t *testing.T) {
-	alices, _, carol := share(t, startRelay())
+func TestARefusalDisturbsNoOtherUserOfTheConnection(t *testing.T) {
+	alices, _, carol := share(t, startRelay(t))
 	batches := watch(t, carol, alices.address)
 	require.Equal(t, alices.newest.ID, (<-batches)[0].ID)
+	require.ErrorIs(t, publishAs(t, carol.asUser, alices.newest), nip42.ErrRestricted)
 
-	disconnect(t, carol, carol.userKey())
-	for _, when := range []string{"while Carol is away", "once she is back"} {
-		require.NoError(t, alices.edit(add(when)))
-		require.NoError(t, alices.save(t.Context()))
-		eventually(t, "the save made "+when+" arrives", func() bool {
-			batch := <-batches
-			return len(batch) > 0 && batch[0].ID == alices.newest.ID
-		})
-	}
+	require.NoError(t, alices.edit(add("milk")))
+	require.NoError(t, alices.save(t.Context()))
+	assert.Equal(t, alices.newest.ID, (<-batches)[0].ID)
 }
 
 type logLines chan string
@@ -126,7 +107,7 @@ func (l logLines) Write(line []byte) (int, error) {
 }
 
 func TestFollowsPauseGrowsWithFailuresAndResetsAfterAGoodConnection(t *testing.T) {
-	r := startScripted(strfry)
+	r := startScripted(t, strfry)
 	alices, _, carol := share(t, r.url)
 	lines, usual := make(logLines, 100), log.Writer()
 	log.SetOutput(lines)
@@ -150,7 +131,7 @@ func TestFollowsPauseGrowsWithFailuresAndResetsAfterAGoodConnection(t *testing.T
 
 func TestALostConnectionIsAnError(t *testing.T) {
 	for _, label := range []string{"REQ", "AUTH", "EVENT"} {
-		r := startScripted(strfry)
+		r := startScripted(t, strfry)
 		r.locked(func() { r.hangUpOn = label })
 		alice := deviceOf(t, kit.Alice, r.url)
 		list, err := alice.create(t.Context(), newList())
@@ -162,23 +143,8 @@ func TestALostConnectionIsAnError(t *testing.T) {
 	}
 }
 
-func TestAFailedLoginIsAnError(t *testing.T) {
-	r := startScripted(strfry)
-	alice := deviceOf(t, kit.Alice, r.url)
-	use := func(sign func(*nostr.Event) error) error {
-		return alice.pool.use(t.Context(), r.url, signer{alice.pubkey, sign}, func(*nostr.Relay) error { return nil })
-	}
-	errDeclined := errors.New("declined")
-	require.ErrorIs(t, use(func(*nostr.Event) error { return errDeclined }), errDeclined)
-	require.ErrorContains(t, use(func(evt *nostr.Event) error {
-		evt.Tags = nil
-		return alice.userKey().sign(evt)
-	}), "logging in: msg: invalid:")
-	require.NoError(t, fetchAs(t.Context(), alice, giftWraps))
-}
-
 func TestASaveMadeOfflineArrivesOnceTheRelayIsBack(t *testing.T) {
-	r := startScripted(strfry)
+	r := startScripted(t, strfry)
 	alices, bobs, _ := share(t, r.url)
 	r.locked(func() { r.hangUpOn = "REQ" })
 	defer keepInStep(t.Context(), alices, bobs)()
@@ -190,8 +156,8 @@ func TestASaveMadeOfflineArrivesOnceTheRelayIsBack(t *testing.T) {
 }
 
 func TestARelayThatWasDownIsCaughtUp(t *testing.T) {
-	down := startScripted(nostream)
-	alices, _, _ := share(t, down.url, startRelay())
+	down := startScripted(t, nostream)
+	alices, _, _ := share(t, down.url, startRelay(t))
 	down.locked(func() { down.hangUpOn = "REQ" })
 	require.NoError(t, alices.edit(add("milk")))
 	require.NoError(t, alices.save(t.Context()))
@@ -201,4 +167,15 @@ func TestARelayThatWasDownIsCaughtUp(t *testing.T) {
 	require.NoError(t, reads(t, carol, alices.address, "bread"))
 	defer keepInStep(t.Context(), alices)()
 	eventually(t, "it has the save", func() bool { return reads(t, carol, alices.address, "bread, milk") == nil })
+}
+
+func TestAnOutdatedVersionIsToldFromOtherRefusals(t *testing.T) {
+	for _, url := range []string{startRelay(t), startScripted(t, strfry).url} {
+		alices, _, _ := share(t, url)
+		first := alices.newest
+		require.NoError(t, alices.edit(add("milk")))
+		require.NoError(t, alices.save(t.Context()))
+		assert.True(t, isOutdated(publishAs(t, alices.asDocument, first)))
+		assert.False(t, isOutdated(publishAs(t, alices.asUser, first)))
+	}
 }
