@@ -2,6 +2,11 @@
 // It tells a relay which keys are on a connection. The other packages take
 // those keys as their authed argument.
 //
+// A relay calls [NewVerifier] first, and a client [NewSigner] or [NewClient]. There
+// is a short cut for each. Package gate makes all of a relay's decisions, and its
+// Install sets them up on khatru. Package nip42/relayconn logs a client in,
+// publishes and reads, on a socket that you have opened.
+//
 // # Relays
 //
 // Make one [Verifier] with every public URL of the relay, and one [Session] for
@@ -19,7 +24,8 @@
 //
 // # Clients
 //
-// Tell a [Client] what you send and receive, and it tells you what to sign and
+// Most need only relayconn and a signer. If you own the loop that reads the socket,
+// tell a [Client] what you send and receive, and it tells you what to sign and
 // what to send again. It logs in when the relay refuses something. To log in
 // before that, call [Client.Authenticate] and [Client.DrawChallenge]. If it waits
 // too long for the relay, call [Client.StopWaiting]. For a flow of your own, sign

@@ -40,6 +40,26 @@ func Example() {
 	// invalid: the challenge is not this connection's
 }
 
+// Make and verify a login.
+func ExampleVerify() {
+	secretKey := nostr.GeneratePrivateKey()
+	me, _ := nostr.GetPublicKey(secretKey)
+
+	challenge := nip42.NewChallenge() // the relay sends one to each connection
+	login := nip42.NewEvent("wss://relay.example", challenge, time.Now())
+	if login.Sign(secretKey) != nil { // the client signs it, and sends it back
+		log.Fatal("the secret key is not valid")
+	}
+	pubkey, err := nip42.Verify(&login, challenge, "wss://relay.example", time.Now())
+
+	fmt.Println(pubkey == me, err)
+	_, err = nip42.Verify(&login, challenge, "wss://other.example", time.Now())
+	fmt.Println(err)
+	// Output:
+	// true <nil>
+	// invalid: the relay tag does not name this relay
+}
+
 func ExampleClient() {
 	secretKey := nostr.GeneratePrivateKey()
 	pubkey, _ := nostr.GetPublicKey(secretKey)
