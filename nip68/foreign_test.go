@@ -36,7 +36,9 @@ func TestAPayloadUnderAnotherKeyIsNotPublic(t *testing.T) {
 }
 
 func TestAnEncryptedDocumentMayHoldWhatLooksLikeCiphertext(t *testing.T) {
-	assert.Equal(t, "#hashtag", open(t, saved(t, firstVersion(t), 1, write("#hashtag")), kit.Carol).Content)
+	for _, content := range []string{"#hashtag", textFor(stale)} {
+		assert.Equal(t, content, open(t, saved(t, firstVersion(t), 1, write(content)), kit.Carol).Content)
+	}
 }
 
 func TestViewersOfBlankContentKeepTheirKey(t *testing.T) {

@@ -1,6 +1,7 @@
 package nip68_test
 
 import (
+	"bytes"
 	"errors"
 	"slices"
 	"strconv"
@@ -137,4 +138,16 @@ func TestAForgottenDeviceMakesNothingTwice(t *testing.T) {
 
 	require.NoError(t, r.Receive(saved(t, version, 100)))
 	assert.Equal(t, want, r.Document().Content, "its later edits are made again as usual")
+}
+
+func TestOnlyTheLastGrantToAMemberIsMadeAgain(t *testing.T) {
+	hinted := func(relay string) change {
+		return grant(nip68.Member{PubKey: kit.Carol.Public, Role: nip68.Viewer, Relay: relay})
+	}
+	first := firstTagged(t)
+	r := replicaOf(t, first, kit.Alice)
+	next(t, r, 1, hinted("wss://mistyped.example"))
+	require.NoError(t, hinted("wss://relay.example")(r.Document()))
+	_, body := newInsider(t, first).splitState(t, state(t, r))
+	assert.Equal(t, 1, bytes.Count(body, []byte("mistyped")), "in its entry, and not among the grants that the base lacks")
 }

@@ -75,7 +75,7 @@ func (r *Replica) noteChanges() {
 // noteMembers enters removals and returns in what the replica knows, and returns the grants.
 func (r *Replica) noteMembers() (grants []journal.Grant) {
 	d, was := r.doc, &r.noted
-	oldKey, revoked := was.viewing.Public(), false
+	oldKey, revocations := was.viewing.Public(), 0
 	for pubkey, removal := range d.removals {
 		id := r.vault.Hash(pubkey)
 		known := r.known.Members[id]
@@ -87,10 +87,12 @@ func (r *Replica) noteMembers() (grants []journal.Grant) {
 		}
 		r.known.Members[id] = known.Removed(removal.role == Editor)
 		r.unsealedRemovals = append(r.unsealedRemovals, unsealedRemoval{id, removal.role == Editor, r.journal.LastEdit() + 1})
-		r.removedKeys[pubkey], revoked = true, revoked || removal.role != Editor
+		if r.removedKeys[pubkey] = true; removal.role != Editor {
+			revocations++
+		}
 	}
 	// A revocation is no rotation: whichever version has it has a new key too.
-	if oldKey != "" && !d.isViewingKey(oldKey) && !revoked {
+	if oldKey != "" && !d.isViewingKey(oldKey) && revocations == 0 {
 		r.unsealedRotation = true
 	}
 

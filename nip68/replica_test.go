@@ -291,6 +291,10 @@ func TestLeavingOutTheDTagIsNoChange(t *testing.T) {
 		requireSettled(t, r)
 	}
 
+	neverHadOne := newDocument(t, editor(kit.Alice))
+	neverHadOne.Tags = nil
+	save(t, kit.Must(nip68.NewReplica(neverHadOne, nil, nil)), 0)
+
 	withD := editing.Sign(nostr.Event{Kind: 10001, Tags: nostr.Tags{{"d", "an ordinary tag"}, wrap(kit.Alice, editing)}})
 	assert.Nil(t, save(t, replicaOf(t, withD, kit.Alice), 1, setTags()).Tags.Find("d"))
 }

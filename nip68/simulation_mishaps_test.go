@@ -59,9 +59,8 @@ func (w *world) longStretchOffline() {
 		if i%4 == 0 {
 			w.step(oneOf(w, others))
 		}
-		if w.IntN(40) == 0 { // a save gets through, and the program ends before the answer
+		if w.IntN(30) == 0 { // a save gets through, but not the answer
 			w.publish(w.next(d), w.IntN(2))
-			w.resume(d, 0)
 		}
 	}
 }

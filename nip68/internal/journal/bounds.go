@@ -1,16 +1,17 @@
 package journal
 
 import (
+	"math"
 	"slices"
 
 	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
 
 const (
-	maxEntries = 1000
+	minEntries = 32       // kept at any size, besides those that the base lacks
 	usualSize  = 64 << 10 // past this, the journal gives up what it can spare
-	maxSize    = 16 << 20 // and past this, even edits that the base lacks
-	minEntries = 32       // kept at any size, and besides those that the base lacks
+	maxEntries = 1000
+	maxSize    = 4 << 20
 
 	// Joining two entries loses the text between them, on which another version may
 	// build. That is likeliest for the first seals after the base, and for the last edits.
@@ -18,21 +19,23 @@ const (
 	lastEntriesKept = 16
 )
 
-// trim brings the journal within its bounds. It gives up the oldest edits that the
-// base has, and then the steps between those that the base lacks.
+// trim brings the journal within its bounds. It first gives up the oldest edits that the
+// base has, and texts that were never sealed. Only then does it touch what a save may
+// have carried to a relay unnoticed.
 func (j *Journal) trim() {
 	for len(j.entries) > minEntries {
-		size, tooMany := j.size(), len(j.entries) > maxEntries
+		size := j.size()
+		isFull := len(j.entries) > maxEntries || size > maxSize
 		switch {
-		case size <= usualSize && !tooMany:
+		case size <= usualSize && !isFull:
 			return
 		case j.entries[minEntries].to <= j.InBase:
 			j.dropOldest()
-		case j.joinTwo():
-		case size > maxSize || tooMany:
-			j.dropOldest()
-		default:
+		case j.joinTwo(math.MaxInt):
+		case !isFull:
 			return
+		case !j.joinTwo(firstSealsKept):
+			j.dropOldest()
 		}
 	}
 }
@@ -59,7 +62,8 @@ func (j *Journal) dropOldest() {
 }
 
 // joinTwo makes one entry of the first two that can be, among those that the base lacks.
-func (j *Journal) joinTwo() bool {
+// It joins none across the first sealsKept of their seals.
+func (j *Journal) joinTwo(sealsKept int) bool {
 	seals := 0
 	for i := range len(j.entries) - lastEntriesKept - 1 {
 		first, second := &j.entries[i], &j.entries[i+1]
@@ -67,7 +71,7 @@ func (j *Journal) joinTwo() bool {
 			continue
 		}
 		if first.sealed != second.sealed {
-			if seals++; seals <= firstSealsKept || second.sealed == 0 {
+			if seals++; seals <= sealsKept || second.sealed == 0 {
 				continue
 			}
 		}
@@ -84,11 +88,16 @@ func (j *Journal) joinTwo() bool {
 func (j *Journal) continues(place int) bool {
 	first, second := j.entries[place], j.entries[place+1]
 	size := first.toAfter.head + len(first.toAfter.middle) + first.toAfter.tail
-	if second.from != first.to || second.toBefore != (splice{head: size}) {
+	if second.toBefore != (splice{head: size}) {
 		return false
 	}
-	meets := func(e entry) bool { return e.from == first.to || e.to == first.to }
-	return !slices.ContainsFunc(j.entries[:place], meets) && !slices.ContainsFunc(j.entries[place+2:], meets)
+	meeting := 0
+	for _, e := range j.entries {
+		if e.from == first.to || e.to == first.to {
+			meeting++
+		}
+	}
+	return meeting == 2
 }
 
 // join keeps the dates of the first entry, so that a version which may include only

@@ -47,12 +47,20 @@ func TestWhatTheBaseLacksIsJoined(t *testing.T) {
 	assert.Equal(t, []uint64{0, 1, 2, 3}, d.starts()[:4], "what the base has stays apart")
 
 	d = newDevice().rewrite(5, 3000, "").rewrite(70, 3000, "seal")
-	assert.Equal(t, []uint64{0, 6, 7, 8, 9, 10, 11, 12, 13}, d.starts()[:9], "and so do the first seals")
-	assert.Len(t, d.entries, minEntries)
-	_, merges := d.replay(t, 13)
-	assert.Equal(t, []string{strings.Repeat("m", 3000) + ">" + d.text}, merges)
+	assert.Len(t, d.entries, 70, "and so does each seal")
 
-	assert.Len(t, newDevice().rewrite(1300, 1, "seal").entries, maxEntries)
+	for size, count := range map[int]int{1: maxEntries + 300, maxSize / 50: 70} {
+		d = newDevice().rewrite(5, size, "").rewrite(count, size, "seal")
+		assert.Equal(t, []uint64{0, 6, 7, 8, 9, 10, 11, 12, 13}, d.starts()[:9], "or in a full journal, the first")
+		assert.Less(t, len(d.entries), count)
+		_, merges := d.replay(t, 13)
+		assert.Equal(t, []string{strings.Repeat("m", size) + ">" + d.text}, merges)
+	}
+}
+
+func TestWhatIsSealedIsNotJoinedWithWhatIsNot(t *testing.T) {
+	d := newDevice().rewrite(firstSealsKept+1, 1, "seal").rewrite(24, maxSize/20, "")
+	assert.Contains(t, d.starts(), uint64(firstSealsKept+1))
 }
 
 func TestWhatCannotBeJoined(t *testing.T) {
@@ -63,7 +71,6 @@ func TestWhatCannotBeJoined(t *testing.T) {
 	}{
 		"two runs":                {func(d *device) { d.do("a restart") }, 1},
 		"across a merge":          {func(d *device) { d.do("a merge") }, 1},
-		"sealed and unsealed":     {func(d *device) { d.rewrite(20, 1, "seal") }, 20},
 		"where two entries end":   {func(d *device) { overlapping(d.do("a b c")); d.InBase = 0 }, 3},
 		"where two entries start": {func(d *device) { d.do("a saved b c"); d.Journal, _ = d.replay(t, 0) }, 1},
 	} {
