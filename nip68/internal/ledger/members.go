@@ -137,9 +137,10 @@ func (members *Members) Code(c *codec.Codec, limit uint64) {
 	if c.Reading() {
 		*members = Members{}
 	}
+	var m Member // one for all, since it escapes
 	codec.List(c, &ids, limit, func(id *vault.ID) {
 		c.ID(id)
-		m := (*members)[*id]
+		m = (*members)[*id]
 		c.Count(&m.Returns)
 		codec.Number(c, &m.marks, math.MaxUint8)
 		c.Date(&m.firstListed)
