@@ -15,8 +15,11 @@ import (
 // v0.17.8. One more is in the pager's moves: badger and lmdb ignore until beside ids,
 // and lmdb gives a bare #p by kind, so no order is relied on that a page does not show.
 
-// maxListed is the most ids or authors that the SQL stores take in one filter.
-const maxListed = 500
+// The most that the SQL stores take in one filter.
+const (
+	maxListed = 500 // ids, or authors
+	maxKinds  = 10
+)
 
 // wellFormed drops the ids and authors that no event can have. One that is too long
 // makes lmdb panic, which ends the process, and another makes badger and lmdb give
@@ -54,12 +57,24 @@ func request(f nostr.Filter, size int) nostr.Filter {
 	return f
 }
 
-// everyVersion returns the filter for an author's events of a replaceable kind. Badger
-// and lmdb give one event for each address, whatever the limit, unless another sort of
-// kind is listed too. This one is ephemeral, so no relay has stored any.
-func everyVersion(kind int, author string) nostr.Filter {
-	const neverStored = 29999
-	return nostr.Filter{Kinds: []int{kind, neverStored}, Authors: []string{author}}
+// pastOneAnAddress is for a filter with authors and only replaceable kinds, for which
+// badger and lmdb give one event an address, whatever the limit. Listing another sort of
+// kind lifts that. This one is ephemeral, so no relay has stored any.
+func pastOneAnAddress(f nostr.Filter) nostr.Filter {
+	f.Kinds = append(slices.Clip(f.Kinds), 29999)
+	return f
+}
+
+// read asks again if the one event that badger gives for an address has another d,
+// which begins with the one asked for. Stores that route by kind see no other change.
+func (s *source) read(f nostr.Filter, size int) (page, error) {
+	pg, err := s.readOnce(f, size)
+	isAnother := func(evt *nostr.Event) bool { return !evt.Tags.ContainsAny("d", f.Tags["d"]) }
+	if err == nil && f.Tags["d"] != nil && len(f.Kinds) < maxKinds &&
+		len(pg.events) == nostr.GetTheoreticalLimit(f) && slices.ContainsFunc(pg.events, isAnother) {
+		return s.readOnce(pastOneAnAddress(f), size)
+	}
+	return pg, err
 }
 
 // hintFor returns the condition for a tag, or nil if some store would miss it: badger

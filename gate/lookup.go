@@ -37,7 +37,7 @@ func (l lookup) versions(s series, identifiers ...string) *scan {
 	for _, d := range identifiers {
 		wanted[d] = true
 	}
-	found := l.matching(everyVersion(s.kind, s.author))
+	found := l.matching(pastOneAnAddress(nostr.Filter{Kinds: []int{s.kind}, Authors: []string{s.author}}))
 	found.keep = func(evt *nostr.Event) bool { return evt.Kind == s.kind && wanted[events.Address(evt).Identifier] }
 	if len(wanted) == 1 {
 		found.hint = hintFor("d", identifiers[0])

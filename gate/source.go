@@ -37,9 +37,9 @@ func (p page) ids() map[string]bool {
 	return ids
 }
 
-// read takes a whole page before any of it is used, so that the store is idle
+// readOnce takes a whole page before any of it is used, so that the store is idle
 // whatever the caller then does.
-func (s *source) read(f nostr.Filter, size int) (page, error) {
+func (s *source) readOnce(f nostr.Filter, size int) (page, error) {
 	size = min(size, s.budget)
 	if s.started == nil {
 		if err := s.start(f, size); err != nil {
