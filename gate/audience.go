@@ -59,12 +59,11 @@ func only(author string, others []string) nip76.Policy {
 // Allows reports whether a connection with the authed keys may download the
 // event. It does not allocate, and its cost does not follow the number of readers.
 func (a Audience) Allows(authed ...string) bool {
-	return a.byTags.Allows(authed...) && a.allowsBesideTags(authed)
+	return a.byTags.Allows(authed...) && a.allowsKind(authed) && passes(a.rule, authed)
 }
 
-func (a *Audience) allowsBesideTags(authed []string) bool {
-	return a.byKind.Allows(authed...) && a.gate.checkConnection(authed, a.isOpen) == nil &&
-		(a.rule == nil || nip42.Require(a.rule, authed...) == nil)
+func (a *Audience) allowsKind(authed []string) bool {
+	return a.byKind.Allows(authed...) && a.gate.checkConnection(authed, a.isOpen) == nil
 }
 
 // IsPublic reports whether the event itself keeps nobody out.

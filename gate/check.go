@@ -6,6 +6,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/internal/keys"
+	"github.com/nostracl/nostracl/internal/repost"
 	"github.com/nostracl/nostracl/nip42"
 	"github.com/nostracl/nostracl/nip68"
 	"github.com/nostracl/nostracl/nip70"
@@ -55,13 +56,20 @@ func (g *Gate) checkAcceptable(evt *nostr.Event, authed []string) error {
 	case g.anyBanned(evt.PubKey) || g.anyBanned(authed...):
 		return ErrBanned
 	}
-	return nip76.CheckPublish(evt)
+	if err := nip76.CheckPublish(evt); err != nil {
+		return err
+	}
+	if g.cfg.ReadersOf != nil && repost.EmbedsEvent(evt, g.hasRule) && !g.hasRule(evt) {
+		return errEmbedsRuled
+	}
+	return nil
 }
 
 // CheckRequest decides whether a REQ, COUNT or NEG-OPEN is answered. It refuses a
 // connection that may read nothing, and an anonymous one that names a private or
-// author-only kind, so that the client knows to log in. A connection that
-// [Config.Readers] refuses passes if each filter lists only [Config.Open] kinds.
+// author-only kind or meets [Config.NeedsLogin], so that the client knows to log in.
+// A connection that [Config.Readers] refuses passes if each filter lists only
+// [Config.Open] kinds.
 //
 // It looks at the filters alone, and so hides no event: a filter with no kinds
 // passes, and matches them all. Get the events from [Gate.Query].
@@ -75,6 +83,9 @@ func (g *Gate) CheckRequest(filters nostr.Filters, authed ...string) error {
 	for _, f := range filters {
 		if err := g.needLogin.CheckFilter(f, authed...); err != nil {
 			return err
+		}
+		if g.cfg.NeedsLogin != nil && nip42.RequireAny(authed...) != nil && g.cfg.NeedsLogin(f) {
+			return nip42.ErrAuthRequired
 		}
 	}
 	return nil
@@ -120,7 +131,7 @@ func (g *Gate) checkEvent(evt *nostr.Event, authed []string) error {
 	if err := nip76.CheckRead(evt, authed...); err != nil {
 		return err
 	}
-	if rule := g.ruleOf(evt); rule != nil && nip42.Require(rule, authed...) != nil {
+	if !passes(g.ruleOf(evt), authed) {
 		return notAReader.For(authed)
 	}
 	return nil
@@ -131,6 +142,12 @@ func (g *Gate) ruleOf(evt *nostr.Event) func(pubkey string) bool {
 		return nil
 	}
 	return g.cfg.ReadersOf(evt)
+}
+
+func (g *Gate) hasRule(evt *nostr.Event) bool { return g.ruleOf(evt) != nil }
+
+func passes(rule func(pubkey string) bool, authed []string) bool {
+	return rule == nil || nip42.Require(rule, authed...) == nil
 }
 
 // isForWrapHolders is false for an author-only event with an rp or prp tag:

@@ -1,18 +1,20 @@
 // Package gate is a relay's whole access control in one value. It puts packages
 // nip42, nip68, nip70 and nip76 together, and does no I/O of its own.
 //
-// Make one [Gate] with [New]. The zero [Config] is a safe public relay. Then give
-// it each request, with the keys that the connection has authenticated, which a
-// nip42.Session keeps:
+// Make one [Gate] with [New]. The zero [Config] is a safe public relay. On khatru, one
+// call of [Install] then does the rest.
 //
-//	EVENT                  [Gate.CheckPublish], then [Gate.CheckNotDeleted]
-//	a deletion request     the same, then [Gate.Deletes] for each event that it names
+// On a relay of your own, give the gate each request, with the keys that the connection
+// has authenticated, which a nip42.Session keeps:
+//
+//	EVENT                  [Gate.CheckPublish] and [Gate.CheckNotDeleted], then store it,
+//	                       and remove what [Gate.Obsolete] returns
 //	REQ, COUNT, NEG-OPEN   [Gate.CheckRequest], then [Gate.Query] or [Gate.Count]
 //	live delivery          [Gate.Audience] once, then [Audience.Allows] for each subscriber
 //	any other way out      [Gate.CheckRead]
 //
-// On khatru, [Khatru] makes those calls for you. For the relay's own work, there is
-// [Trusted]. The gate does not carry out requests to vanish (NIP-62) or expiry (NIP-40).
+// For the relay's own work, there is [Trusted]. The gate does not carry out requests to
+// vanish (NIP-62) or expiry (NIP-40).
 //
 // Every check returns nil or a refusal, whose text is the reason to send. Send
 // the refusals of CheckPublish and CheckRequest. Leave an event that CheckRead

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/nip76"
 )
 
 // The gate's own refusals. Its others are those of packages nip42, nip70 and
@@ -39,6 +40,7 @@ var (
 
 	errBuried = refusal.Refine(ErrIncomplete, "a moderator's request may have been missed, in a second that is past the store's cap")
 
+	errEmbedsRuled = refusal.Refine(nip76.ErrEmbedded, "a repost that anyone may read must not embed an event that is for some readers only")
 	errNotAnAuthor = refusal.Refine(refusal.ErrRestricted, "this relay does not take this author's events")
 
 	closedGate = refusal.NewDenial("this relay's gate was not made by gate.New")

@@ -26,9 +26,17 @@ type Config struct {
 	AuthorOnly []int
 	// ReadersOf gives one more rule for an event, such as that a group's message is
 	// for its members. A nil result is no rule. It narrows who may read, the author
-	// too, and never widens it. It is called once for an [Audience], whose every
-	// decision then asks the result.
+	// too, and never widens it. An [Audience] calls it once, and asks the result at each
+	// decision. khatru's live delivery calls it for each subscriber.
+	//
+	// [Gate.CheckPublish] refuses a repost that has no rule, and embeds an event that has
+	// one. So it also sees unverified events, in which any field may be missing or malformed.
 	ReadersOf func(evt *nostr.Event) func(pubkey string) bool
+	// NeedsLogin reports whether a visitor's request with this filter is refused with
+	// auth-required:, as one for a Private or AuthorOnly kind is. It hides nothing: it tells
+	// a client that logs in only when refused to do so, where ReadersOf would leave the
+	// answer empty. Decide by the filter alone, so as not to show what is stored.
+	NeedsLogin func(nostr.Filter) bool
 
 	// Readers and Writers say who may read and who may publish. Nil means anyone.
 	// They are asked about the connection's keys, not the event's author, so that
@@ -60,7 +68,8 @@ type Config struct {
 	// PageSize is how many events the store is sure to give at once. It must not be
 	// above the store's own cap, or a full page is taken for the last. The gate asks
 	// for more where that helps. Zero means 100, which is the default cap of
-	// eventstore's SQL backends.
+	// eventstore's SQL backends. Once the cap is lifted, set it to MaxLimit, so that any
+	// page takes one query.
 	PageSize int
 	// MaxScan is the most events that one call reads from the store, counting those
 	// that it has to read again. In a sync on khatru, it counts only the events that

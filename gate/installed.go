@@ -49,8 +49,8 @@ func (in *installed) rejectEvent(ctx context.Context, evt *nostr.Event) (reject 
 		return reject, reason
 	}
 	err := in.checkPublish(ctx, evt)
-	if isDeleted(err) { // it may have been sent again to finish the sweep that should have removed it
-		err = cmp.Or(in.sweepIfStored(context.WithoutCancel(ctx), evt), err)
+	if isDeleted(err) { // it may have been sent again to finish a sweep
+		err = cmp.Or(in.sweep(context.WithoutCancel(ctx), evt), err)
 	}
 	return err != nil, nip42.Reason(err)
 }

@@ -99,7 +99,8 @@ func (k *Khatru) checkRequest(ctx context.Context, f nostr.Filter) error {
 
 // PreventBroadcast reports whether evt must be kept from the subscriber whose key
 // is authed: pass the AuthedPublicKey of khatru's WebSocket. It is the only check
-// that a "limit": 0 subscription gets. It makes each event's [Audience] once.
+// that a "limit": 0 subscription gets. It makes each event's [Audience] once, but
+// asks [Config.ReadersOf] for each subscriber.
 func (k *Khatru) PreventBroadcast(authed string, evt *nostr.Event) bool {
 	if evt == nil || evt.ID == "" { // with no id, nothing would tell that it has changed
 		return k.Gate.CheckRead(evt, authed) != nil
@@ -108,9 +109,10 @@ func (k *Khatru) PreventBroadcast(authed string, evt *nostr.Event) bool {
 	if !entry.isFor(evt) {
 		entry = k.broadcasts.find(k.Gate, evt)
 	}
-	// Most subscribers fail the tags, and asking those first spares them a call.
+	// Most subscribers fail the tags, and asking those first spares them a call. The
+	// rule is not the kept one, because nothing tells a second broadcast from the first.
 	a := &entry.audience
-	return !a.byTags.Allows(authed) || !a.allowsBesideTags([]string{authed})
+	return !a.byTags.Allows(authed) || !a.allowsKind([]string{authed}) || !passes(k.Gate.ruleOf(evt), []string{authed})
 }
 
 func (k *Khatru) lookup(ctx context.Context) lookup {

@@ -1,6 +1,7 @@
 package gate_test
 
 import (
+	"errors"
 	"slices"
 	"strings"
 	"testing"
@@ -67,6 +68,92 @@ func TestKhatruReadsNothingForAnAddressThatNoEventHas(t *testing.T) {
 	onKhatru(t, open, series("note", 300, 1000, 1), func(t *testing.T, r *wired) {
 		assert.Empty(t, r.visitor().Publish(deletion(kit.Stranger, a(1, ""))))
 		assert.Zero(t, r.db.Sent.Load())
+	})
+}
+
+func TestAStrangersAddressesCostNoScan(t *testing.T) {
+	var articles []*nostr.Event
+	for _, d := range kit.Hashes("d", 30) {
+		articles = append(articles, stored(d, 30023, 1000, nostr.Tag{"d", d}))
+	}
+	onKhatru(t, open, articles, func(t *testing.T, r *wired) {
+		require.Empty(t, r.visitor().Publish(deletion(kit.Stranger, slices.Repeat(nostr.Tags{a(30023, "")}, 500)...)))
+		assert.LessOrEqual(t, r.db.Queries.Load(), int64(1), "by hand, the first lookup after a start is made")
+
+		own := articles[7]
+		request := deletion(kit.Alice, a(30023, own.Tags.GetD()), a(30023, "none"), a(10000, "none"), nostr.Tag{"e", zeros})
+		require.Empty(t, r.visitor().Publish(request))
+		assert.NotContains(t, r.db.Events(), own)
+		assert.Len(t, r.db.Events(), 31)
+	})
+}
+
+func TestKhatruDeletesOnlyWhatARequestNames(t *testing.T) {
+	later := version("plans", 1)
+	onKhatru(t, open, []*nostr.Event{later, list}, func(t *testing.T, r *wired) {
+		for _, tags := range []nostr.Tags{{a(30023, "plans")}, {a(30023, "plans"), a(10000, "x"), {"e", zeros}}} {
+			require.Empty(t, r.visitor().Publish(deletion(kit.Alice, tags...)))
+		}
+		assert.Subset(t, r.db.Events(), []*nostr.Event{later, list})
+	})
+}
+
+func TestByHandADeletionNeedsNoOutcomeHook(t *testing.T) {
+	onWiring(t, byHand, open, []*nostr.Event{article, list}, func(t *testing.T, r *wired) {
+		r.OverwriteDeletionOutcome = nil
+		request := deletion(kit.Alice, a(30023, "none"), a(30023, "plans"), a(10000, ""))
+		require.Empty(t, r.visitor().Publish(request))
+		assert.Equal(t, []*nostr.Event{request}, r.db.Events())
+	})
+}
+
+func TestByHandAFailedLookupIsNoDeletion(t *testing.T) {
+	onWiring(t, byHand, open, []*nostr.Event{article}, func(t *testing.T, r *wired) {
+		r.hooks.Store = failingFrom(2, r.db, errors.New("down"))
+		assert.Equal(t, "blocked: "+storeFailed, r.visitor().Publish(deletion(kit.Alice, a(30023, "none"), a(30023, "plans"))))
+		assert.Equal(t, "down\n", r.log.String())
+	})
+}
+
+func TestNoMalformedKeyReachesAStore(t *testing.T) {
+	tagged := kit.Alice.Note(cat)
+	onKhatru(t, moderated, []*nostr.Event{tagged}, func(t *testing.T, r *wired) {
+		r.hooks.Store = storeFunc(func(f nostr.Filter) ([]*nostr.Event, error) {
+			for _, key := range slices.Concat(f.IDs, f.Authors) {
+				assert.Regexp(t, "^[0-9a-f]{64}$", key)
+			}
+			return alone(r.db, f), nil
+		})
+		for _, bad := range []string{alice + "ab", alice[:8], "", strings.ToUpper(alice), strings.Repeat("z", 64)} {
+			for _, by := range []kit.Key{kit.Stranger, kit.Carol} {
+				assert.Empty(t, r.visitor().Publish(deletion(by, nostr.Tag{"e", bad}, nostr.Tag{"a", "30023:" + bad + ":x"})))
+			}
+			for want, filters := range []nostr.Filters{
+				{{Authors: []string{bad}, Tags: nostr.TagMap{"t": {"cat"}}}, {IDs: []string{bad}}},
+				{{Authors: []string{bad, alice}, Tags: nostr.TagMap{"t": {"cat"}}}, {IDs: []string{bad, tagged.ID}}},
+			} {
+				for _, f := range filters {
+					events, _ := r.visitor().Req(f)
+					set, _ := r.visitor().Sync(f)
+					count, _ := r.visitor().Count(f)
+					assert.Equal(t, []int{want, want, want}, []int{len(events), len(set), int(count)})
+					assert.Contains(t, slices.Concat(f.IDs, f.Authors), bad, "the caller's filter is left as it is")
+				}
+			}
+			assert.Empty(t, kit.Must(moderated.Obsolete(t.Context(), r.hooks.Store, &nostr.Event{ID: note.ID, PubKey: bad, Kind: 10000})))
+		}
+	})
+}
+
+func TestAModeratorsRequestThatMayBeBuriedIsLogged(t *testing.T) {
+	flood := series("request", 150, note.CreatedAt, 0, e(note))
+	for _, request := range flood {
+		request.Kind, request.PubKey = nostr.KindDeletion, stranger
+	}
+	onKhatru(t, moderated, flood, func(t *testing.T, r *wired) {
+		r.db.MaxLimit = 100
+		assert.Empty(t, r.visitor().Publish(note), "strangers cannot block it")
+		assert.Contains(t, r.log.String(), "a moderator's request may have been missed")
 	})
 }
 

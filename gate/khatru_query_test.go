@@ -64,13 +64,12 @@ func TestKhatruKeepsAStoresErrorForTheLog(t *testing.T) {
 		Gate: open, OnError: func(err error) { logged = append(logged, err) },
 		Store: storeFunc(func(nostr.Filter) ([]*nostr.Event, error) { return nil, cause }),
 	}
-	const told = "error: the relay's store failed"
 	_, err := hooks.QueryEvents(t.Context(), nostr.Filter{})
-	require.EqualError(t, err, told)
+	require.EqualError(t, err, storeFailed)
 	_, _, err = hooks.CountEventsHLL(t.Context(), nostr.Filter{}, 8)
-	require.EqualError(t, err, told)
+	require.EqualError(t, err, storeFailed)
 	_, reason := hooks.RejectEvent(t.Context(), note)
-	assert.Equal(t, told, reason, "it may have been deleted")
+	assert.Equal(t, storeFailed, reason, "it may have been deleted")
 	assert.Equal(t, []error{cause, cause, cause}, logged)
 }
 

@@ -26,15 +26,50 @@ type wired struct {
 	log   strings.Builder
 }
 
+// A wiring puts hooks on a relay that has its store's SaveEvent and DeleteEvent.
+type wiring func(r *wired)
+
+func install(r *wired) {
+	if err := gate.Install[khatru.WebSocket](r.Relay, r.hooks); err != nil {
+		panic(err)
+	}
+}
+
+// byHand has the lines that relays have pasted, which must keep working.
+func byHand(r *wired) {
+	relay, hooks := r.Relay, r.hooks
+	relay.ReplaceEvent = append(relay.ReplaceEvent, r.db.ReplaceEvent)
+	relay.QueryEvents = append(relay.QueryEvents, hooks.QueryEvents)
+	relay.CountEvents = append(relay.CountEvents, hooks.CountEvents)
+	relay.CountEventsHLL = append(relay.CountEventsHLL, hooks.CountEventsHLL)
+	relay.RejectEvent = append(relay.RejectEvent, hooks.RejectEvent)
+	relay.RejectFilter = append(relay.RejectFilter, hooks.RejectFilter)
+	relay.OverwriteDeletionOutcome = append(relay.OverwriteDeletionOutcome, hooks.OverwriteDeletionOutcome)
+	prevent := func(ws *khatru.WebSocket, e *nostr.Event) bool { return hooks.PreventBroadcast(ws.AuthedPublicKey, e) }
+	relay.PreventBroadcast = append(relay.PreventBroadcast, prevent)
+}
+
+// wire returns a relay on db, set up by the steps in turn.
+func wire(g *gate.Gate, db *eventstore.Store, steps ...wiring) *wired {
+	r := &wired{Relay: khatru.NewRelay(), db: db}
+	r.Log, db.MaxLimit = log.New(&r.log, "", 0), lifted
+	r.StoreEvent, r.DeleteEvent = append(r.StoreEvent, db.SaveEvent), append(r.DeleteEvent, db.DeleteEvent)
+	r.ServiceURL, r.OnConnect = "https://relay.example", append(r.OnConnect, khatru.RequestAuth)
+	r.hooks = &gate.Khatru{Gate: g, Store: db, GetAuthed: khatru.GetAuthed, IsInternalCall: khatru.IsInternalCall,
+		IsNegentropySession: eventstore.IsNegentropySession, OnError: func(err error) { r.Log.Print(err) }}
+	for _, step := range steps {
+		step(r)
+	}
+	return r
+}
+
+func onWiring(t *testing.T, step wiring, g *gate.Gate, events []*nostr.Event, test func(t *testing.T, r *wired)) {
+	onEachStore(t, events, func(t *testing.T, db *eventstore.Store) { test(t, wire(g, db, step)) })
+}
+
 func onKhatru(t *testing.T, g *gate.Gate, events []*nostr.Event, test func(t *testing.T, r *wired)) {
-	onEachStore(t, events, func(t *testing.T, db *eventstore.Store) {
-		r := &wired{Relay: new(khatru.Relay), db: db}
-		r.Log = log.New(&r.log, "", 0)
-		setUpStore(r.Relay, db)
-		askForLogins(r.Relay)
-		r.hooks = guard(r.Relay, g, db)
-		test(t, r)
-	})
+	t.Run("Install", func(t *testing.T) { onWiring(t, install, g, events, test) })
+	t.Run("by hand", func(t *testing.T) { onWiring(t, byHand, g, events, test) })
 }
 
 func login(key kit.Key, url string) *nostr.Event {
@@ -128,6 +163,17 @@ func TestABroadcastCompilesEachEventOnce(t *testing.T) {
 	assert.False(t, hooks.PreventBroadcast(stranger, note))
 	assert.True(t, hooks.PreventBroadcast(stranger, &nostr.Event{ID: note.ID, Tags: forBob.Tags}), "an id is not trusted alone")
 	assert.True(t, hooks.PreventBroadcast(alice, nil))
+}
+
+func TestASecondBroadcastAsksForTheRuleAgain(t *testing.T) {
+	var rule func(string) bool
+	hooks := &gate.Khatru{Gate: kit.Must(gate.New(gate.Config{ReadersOf: func(*nostr.Event) func(string) bool { return rule }}))}
+	assert.False(t, hooks.PreventBroadcast(stranger, note))
+	rule = among(bob)
+	assert.True(t, hooks.PreventBroadcast(stranger, note))
+	assert.False(t, hooks.PreventBroadcast(bob, note))
+	rule = nil
+	assert.False(t, hooks.PreventBroadcast(stranger, note))
 }
 
 func TestBroadcastsAtOnce(t *testing.T) {

@@ -213,3 +213,33 @@ func TestTheEndsOfTime(t *testing.T) {
 		assert.Equal(t, last, got)
 	})
 }
+
+func TestAnAddressIsFoundBehindLongerOnes(t *testing.T) {
+	post := version("post", 0)
+	onEachStore(t, []*nostr.Event{post, version("posts", 1, rp(bob)), version("postscript", -1)}, func(t *testing.T, store *eventstore.Store) {
+		for _, limit := range []int{0, 1} {
+			f := nostr.Filter{Kinds: []int{30023}, Authors: []string{alice}, Tags: nostr.TagMap{"d": {"post"}}, Limit: limit}
+			assert.Equal(t, []*nostr.Event{post}, kit.Must(collect(open.Query(t.Context(), store, f))))
+		}
+	})
+}
+
+func TestAStoreSeesTheClientsKindsUnlessAnAddressWasDisplaced(t *testing.T) {
+	one, ten := []int{30023}, []int{30020, 30021, 30022, 30023, 30024, 30025, 30026, 30027, 30028, 30029}
+	post, posts, byD := version("post", 0), version("posts", 0), nostr.TagMap{"d": {"post"}}
+	for name, c := range map[string]struct {
+		f      nostr.Filter
+		answer []*nostr.Event
+	}{
+		"the address was found":  {nostr.Filter{Kinds: one, Tags: byD}, []*nostr.Event{post}},
+		"the store gives more":   {nostr.Filter{Kinds: one, Tags: byD}, []*nostr.Event{post, posts}},
+		"no d was asked for":     {nostr.Filter{Kinds: []int{10000}}, []*nostr.Event{list}},
+		"no room for a new kind": {nostr.Filter{Kinds: ten, Tags: byD}, slices.Repeat([]*nostr.Event{posts}, 10)},
+	} {
+		c.f.Authors = []string{alice}
+		kit.Must(collect(open.Query(t.Context(), storeFunc(func(f nostr.Filter) ([]*nostr.Event, error) {
+			assert.Equal(t, c.f.Kinds, f.Kinds, name)
+			return c.answer, nil
+		}), c.f)))
+	}
+}

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
-	"log"
 	"slices"
 	"strconv"
 	"testing"
@@ -17,7 +15,6 @@ import (
 	"github.com/nostracl/nostracl/gate"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/internal/testkit/eventstore"
-	"github.com/nostracl/nostracl/internal/testkit/khatru"
 )
 
 // A world is a small store, and one request to it.
@@ -188,10 +185,10 @@ func TestTheGateNeverGivesLessThanTheStore(t *testing.T) {
 
 func TestKhatrusHooksAgreeWithTheGate(t *testing.T) {
 	kit.Check(t, func(t *rapid.T) {
-		w, relay := drawWorld(t), &khatru.Relay{Log: log.New(io.Discard, "", 0)}
-		w.cfg.MaxScan, w.store.MaxLimit = 0, lifted
+		w := drawWorld(t)
+		w.cfg.MaxScan = 0
 		w.gate, w.authed = kit.Must(gate.New(w.cfg)), append(w.authed, "")[:1]
-		guard(relay, w.gate, w.store)
+		relay := wire(w.gate, w.store, install)
 		ws := relay.Connect("")
 		ws.AuthedPublicKey = w.authed[0]
 

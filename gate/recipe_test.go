@@ -2,6 +2,7 @@ package gate_test
 
 import (
 	"context"
+	"slices"
 	"testing"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -14,34 +15,7 @@ import (
 	"github.com/nostracl/nostracl/internal/testkit/khatru"
 )
 
-// The functions here are the manual's lines for khatru, to the letter.
-
-func setUpStore(relay *khatru.Relay, db *eventstore.Store) {
-	db.MaxLimit = 100_000 // QueryLimit on sqlite3 and postgresql; from now on, the gate limits clients
-	relay.StoreEvent = append(relay.StoreEvent, db.SaveEvent)
-	relay.ReplaceEvent = append(relay.ReplaceEvent, db.ReplaceEvent)
-	relay.DeleteEvent = append(relay.DeleteEvent, db.DeleteEvent)
-}
-
-func askForLogins(relay *khatru.Relay) {
-	relay.ServiceURL = "wss://relay.example" // your public URL; unset, khatru lets the client's headers choose it
-	relay.OnConnect = append(relay.OnConnect, khatru.RequestAuth)
-}
-
-func guard(relay *khatru.Relay, g *gate.Gate, db *eventstore.Store) *gate.Khatru {
-	hooks := &gate.Khatru{Gate: g, Store: db, GetAuthed: khatru.GetAuthed, IsInternalCall: khatru.IsInternalCall,
-		IsNegentropySession: eventstore.IsNegentropySession, OnError: func(err error) { relay.Log.Print(err) }}
-	relay.QueryEvents, relay.CountEvents, relay.CountEventsHLL = nil, nil, nil // any other would serve everything
-	relay.QueryEvents = append(relay.QueryEvents, hooks.QueryEvents)
-	relay.CountEvents = append(relay.CountEvents, hooks.CountEvents)
-	relay.CountEventsHLL = append(relay.CountEventsHLL, hooks.CountEventsHLL)
-	relay.RejectEvent = append(relay.RejectEvent, hooks.RejectEvent)
-	relay.RejectFilter = append(relay.RejectFilter, hooks.RejectFilter)
-	relay.OverwriteDeletionOutcome = append(relay.OverwriteDeletionOutcome, hooks.OverwriteDeletionOutcome)
-	prevent := func(ws *khatru.WebSocket, e *nostr.Event) bool { return hooks.PreventBroadcast(ws.AuthedPublicKey, e) }
-	relay.PreventBroadcast = append(relay.PreventBroadcast, prevent)
-	return hooks
-}
+// The lines here are the manual's, to the letter. Its first ones are in ExampleInstall.
 
 type searchable struct{ db, index gate.Store }
 
@@ -55,32 +29,18 @@ func (s searchable) QueryEvents(ctx context.Context, f nostr.Filter) (chan *nost
 func addSearch(relay *khatru.Relay, hooks *gate.Khatru, db, index *eventstore.Store) {
 	hooks.Store = searchable{db, index}
 	relay.StoreEvent = append(relay.StoreEvent, index.SaveEvent)
-	relay.ReplaceEvent = append(relay.ReplaceEvent, index.ReplaceEvent)
-	relay.DeleteEvent = append(relay.DeleteEvent, index.DeleteEvent)
+	relay.DeleteEvent = slices.Insert(relay.DeleteEvent, 0, index.DeleteEvent) // first, so that db keeps what must be tried again
 }
 
 func guardRouter(router khatru.Router) {
-	router.ServiceURL = "wss://relay.example" // on a sub-relay, these two lines do nothing
+	router.ServiceURL = "https://relay.example"
 	router.OnConnect = append(router.OnConnect, khatru.RequestAuth)
 }
 
-func TestTheRecipeTakesOtherReadHooksAway(t *testing.T) {
-	relay, db := new(khatru.Relay), eventstore.New(eventstore.LMDB, forBob)
-	relay.QueryEvents = append(relay.QueryEvents, db.QueryEvents, eventstore.New(eventstore.Bluge, forBob).QueryEvents)
-	relay.CountEvents = append(relay.CountEvents, func(context.Context, nostr.Filter) (int64, error) { return 1, nil })
-	guard(relay, open, db)
-	for _, f := range []nostr.Filter{{}, {Search: "Bob"}} {
-		events, _ := relay.Connect("").Req(f)
-		assert.Empty(t, events)
-		count, _ := relay.Connect("").Count(f)
-		assert.Zero(t, count)
-	}
-}
-
 func TestASearchStoreBehindTheGate(t *testing.T) {
-	onKhatru(t, open, nil, func(t *testing.T, r *wired) {
-		addSearch(r.Relay, r.hooks, r.db, eventstore.New(eventstore.Bluge))
-		for _, evt := range []*nostr.Event{note, message, article} {
+	onEachStore(t, nil, func(t *testing.T, db *eventstore.Store) {
+		r := wire(open, db, func(r *wired) { addSearch(r.Relay, r.hooks, db, eventstore.New(eventstore.Bluge)) }, install)
+		for _, evt := range []*nostr.Event{note, message, version("plans", -1), article} {
 			require.Empty(t, r.visitor().Publish(evt))
 		}
 		for ws, want := range map[*khatru.WebSocket][]string{r.visitor(): {"note"}, r.as(t, kit.Bob): {"note", "article"}} {
@@ -94,14 +54,10 @@ func TestASearchStoreBehindTheGate(t *testing.T) {
 }
 
 func TestUnderARouter(t *testing.T) {
-	router, inbox := khatru.Router{Relay: new(khatru.Relay)}, new(khatru.Relay)
+	router := khatru.Router{Relay: wire(open, eventstore.New(eventstore.Badger), install).Relay}
+	inbox := wire(open, eventstore.New(eventstore.Badger), install).Relay
 	router.RouteKinds(func(kind int) bool { return kind == nostr.KindGiftWrap }, inbox)
-	for _, relay := range []*khatru.Relay{router.Relay, inbox} {
-		db := eventstore.New(eventstore.Badger)
-		setUpStore(relay, db)
-		guard(relay, open, db)
-	}
-	askForLogins(inbox)
+	router.ServiceURL, router.OnConnect = "", nil
 	require.True(t, router.Connect("other.example").Auth(login(kit.Bob, "wss://other.example")), "a sub-relay's URL does nothing")
 	guardRouter(router)
 	assert.False(t, router.Connect("other.example").Auth(login(kit.Bob, "wss://other.example")))

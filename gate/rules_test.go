@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -37,6 +38,53 @@ func TestAnAudienceKeepsItsRuleAndAsksItEachTime(t *testing.T) {
 	delete(members, bob)
 	assert.False(t, audience.Allows(stranger, bob))
 	assert.Equal(t, 1, calls)
+}
+
+func TestARepostCannotLiftARule(t *testing.T) {
+	repost := func(content string, tags ...nostr.Tag) *nostr.Event {
+		return kit.Bob.Sign(nostr.Event{Kind: nostr.KindGenericRepost, Content: content, Tags: tags})
+	}
+	g := kit.Must(gate.New(gate.Config{ReadersOf: func(evt *nostr.Event) func(string) bool {
+		if slices.ContainsFunc(evt.Tags, func(tag nostr.Tag) bool { return len(tag) > 0 && tag[0] == "h" }) {
+			return among(bob)
+		}
+		return nil
+	}}))
+	ruled, clean := kit.Embeddings("h")
+	for name, content := range ruled {
+		require.ErrorIs(t, g.CheckPublish(repost(content), bob), nip76.ErrEmbedded, name)
+		if name != "nested past the limit" {
+			require.NoError(t, g.CheckPublish(repost(content, inG), bob), name)
+			require.NoError(t, open.CheckPublish(repost(content), bob), name)
+		}
+	}
+	for name, content := range clean {
+		require.NoError(t, g.CheckPublish(repost(content), bob), name)
+	}
+	require.NoError(t, g.CheckPublish(kit.Bob.Sign(nostr.Event{Kind: 1, Content: ruled["compact"]})), "in a note, it is text")
+
+	repeated := func(times int) *nostr.Event {
+		return repost("{" + strings.Repeat(`"kind":1,`, 8) + strings.Repeat(`"tags":[],`, times) + "}")
+	}
+	require.NoError(t, g.CheckPublish(repeated(8)))
+	require.ErrorIs(t, g.CheckPublish(repeated(9)), nip76.ErrEmbedded, "too many readings to try")
+}
+
+func TestARuleSeesEveryFieldOfAnEmbeddedEvent(t *testing.T) {
+	secret := kit.Alice.Sign(nostr.Event{Kind: 39002, Content: "a \"list\"", Tags: nostr.Tags{{"d", "é"}, {}}})
+	g := kit.Must(gate.New(gate.Config{ReadersOf: func(evt *nostr.Event) func(string) bool {
+		if evt.ID == secret.ID && evt.CheckID() || evt.Kind == 0 && evt.Tags == nil && evt.Content == "" {
+			return among(bob)
+		}
+		return nil
+	}}))
+	body := strings.Trim(secret.String(), "{}")
+	for content, want := range map[string]error{
+		secret.String(): nip76.ErrEmbedded, `{"Kind":1,"content":"x",` + body + `,"tags":[],"kind":7}`: nip76.ErrEmbedded,
+		note.String(): nil, `{"no":"event"}`: nil,
+	} {
+		require.ErrorIs(t, g.CheckPublish(kit.Bob.Sign(nostr.Event{Kind: 6, Content: content})), want, content)
+	}
 }
 
 func TestOpenLiftsReadersAlone(t *testing.T) {

@@ -51,6 +51,8 @@ func failingFrom(first int64, store *eventstore.Store, cause error) interrupted 
 	}}
 }
 
+const storeFailed = "error: the relay's store failed"
+
 // lifted is the cap that the manual gives a store.
 const lifted = 100_000
 

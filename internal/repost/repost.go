@@ -31,10 +31,11 @@ const (
 	tooDeep         // there are events below maxDepth, which may be
 )
 
-// sought describes the events to look for, by a tag or by their kind.
+// sought describes the events to look for, by a tag, by their kind, or as a whole.
 type sought struct {
 	tag   func(name string) bool
 	kinds []int64
+	event func(*nostr.Event) bool // may be nil
 }
 
 // Is reports whether evt is a repost.
@@ -47,7 +48,12 @@ func isRepostKind(kind int64) bool {
 // Embeds reports whether evt is a repost that embeds an event with a tag whose
 // name matches or of one of the kinds, or is nested too deep to tell.
 func Embeds(evt *nostr.Event, matches func(name string) bool, kinds ...int64) bool {
-	return Is(evt) && scan(evt.Content, sought{matches, kinds}, 1) != clean
+	return Is(evt) && scan(evt.Content, sought{tag: matches, kinds: kinds}, 1) != clean
+}
+
+// EmbedsEvent is Embeds for a test of the whole event, which nothing has verified.
+func EmbedsEvent(evt *nostr.Event, matches func(*nostr.Event) bool) bool {
+	return Is(evt) && scan(evt.Content, sought{tag: func(string) bool { return false }, event: matches}, 1) != clean
 }
 
 // Check is Embeds as a refusal, which matches errEmbedded.
@@ -88,7 +94,7 @@ func scan(content string, want sought, depth int) verdict {
 			contents = append(contents, value.Raw)
 		}
 	}
-	if found {
+	if found || want.event != nil && anyReading(body, want.event) {
 		return matched
 	}
 	if isRepost {

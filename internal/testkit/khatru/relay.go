@@ -4,6 +4,7 @@ package khatru
 
 import (
 	"context"
+	"io"
 	"log"
 	"slices"
 	"sync"
@@ -33,6 +34,9 @@ type Relay struct {
 	expiries  sync.Map // from an event's id to its nostr.Timestamp
 	scanned   bool
 }
+
+// NewRelay returns a relay with no hooks, whose log goes nowhere.
+func NewRelay() *Relay { return &Relay{Log: log.New(io.Discard, "", 0)} }
 
 type listener struct {
 	ws     *WebSocket
