@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"slices"
 	"testing"
 	"time"
 
@@ -36,30 +37,42 @@ func newRelay(t *testing.T) *relay {
 	return r
 }
 
-// connect is the README's relay, for one connection.
+// connect is the manual's relay, for one connection.
 func (r *relay) connect(send func([]byte)) (handle func([]byte)) {
 	ctx, g, verifier, store := context.Background(), r.gate, r.verifier, r.store
 	sendEvent := func(id string, evt *nostr.Event) { send(fmt.Appendf(nil, `["EVENT",%q,%s]`, id, evt)) }
-	saveAndBroadcast := func(evt *nostr.Event, audience gate.Audience) error {
+	broadcast := func(evt *nostr.Event, audience gate.Audience) {
 		for _, listener := range r.listeners {
 			listener(evt, audience)
 		}
-		return store.SaveEvent(ctx, evt)
 	}
 
 	session := verifier.NewSession()
 	send(nip42.AuthChallenge(session.Challenge()))
-
-	onAuth := func(evt *nostr.Event) {
+	onAuth := func(evt *nostr.Event) error { // send the result with nip42.OK
 		_, err := session.Authenticate(evt, time.Now())
-		send(nip42.OK(evt.ID, err))
+		return err
 	}
-	onEvent := func(evt *nostr.Event) {
-		err := g.CheckPublish(evt, session.PubKeys()...)
-		if err == nil {
-			err = saveAndBroadcast(evt, g.Audience(evt)) // calls onLive for each matching subscription
+	onEvent := func(evt *nostr.Event) error { // likewise
+		if err := g.CheckPublish(evt, session.PubKeys()...); err != nil {
+			return err
 		}
-		send(nip42.OK(evt.ID, err))
+		if err := g.CheckNotDeleted(ctx, store, evt); err != nil {
+			return err
+		}
+		if !nostr.IsEphemeralKind(evt.Kind) {
+			if err := store.SaveEvent(ctx, evt); err != nil && !errors.Is(err, eventstore.ErrDupEvent) {
+				return err
+			}
+		}
+		obsolete, err := g.Obsolete(ctx, store, evt) // ctx must outlive the client
+		for _, old := range obsolete {
+			err = errors.Join(err, store.DeleteEvent(ctx, old))
+		}
+		if err == nil && !slices.ContainsFunc(obsolete, func(old *nostr.Event) bool { return old.ID == evt.ID }) {
+			broadcast(evt, g.Audience(evt))
+		}
+		return err
 	}
 	onReq := func(id string, filter nostr.Filter) error { // send an error with nip42.Closed
 		if err := g.CheckRequest(nostr.Filters{filter}, session.PubKeys()...); err != nil {
@@ -90,9 +103,9 @@ func (r *relay) connect(send func([]byte)) (handle func([]byte)) {
 		var filter nostr.Filter
 		switch evt, _ := m.Event(1); {
 		case m.Label() == "AUTH":
-			onAuth(&evt)
+			send(nip42.OK(evt.ID, onAuth(&evt)))
 		case m.Label() == "EVENT":
-			onEvent(&evt)
+			send(nip42.OK(evt.ID, onEvent(&evt)))
 		case m.Label() == "REQ" && filter.UnmarshalJSON(m[2]) == nil:
 			if err := onReq(id, filter); err != nil {
 				send(nip42.Closed(id, err))
@@ -112,7 +125,7 @@ func secretNote(reader string) *nostr.Event {
 	return kit.Alice.Sign(note)
 }
 
-func TestTheREADMEsClientAndRelayWorkTogether(t *testing.T) {
+func TestARelayOfYourOwn(t *testing.T) {
 	r := newRelay(t)
 	publish := func(evt *nostr.Event, keys ...kit.Key) []string {
 		return converse(t, r.url, `["EVENT",`+evt.String()+`]`, keys...)()
@@ -134,4 +147,13 @@ func TestTheREADMEsClientAndRelayWorkTogether(t *testing.T) {
 		assert.Equal(t, []string{"hello"}, heard())
 	}
 	assert.Equal(t, []string{"auth-required"}, converse(t, r.url, `["REQ","sub",{"kinds":[4]}]`)())
+
+	live, note := subscribe(), kit.Alice.Note()
+	newer, older := nostr.Event{Kind: 10000, CreatedAt: 2, Content: "newer"}, nostr.Event{Kind: 10000, CreatedAt: 1, Content: "older"}
+	for _, evt := range []nostr.Event{*note, newer, older, {Kind: 20000, Content: "passing"}, {Kind: 5, Content: "request", Tags: nostr.Tags{{"e", note.ID}}}} {
+		require.Empty(t, publish(kit.Alice.Sign(evt)))
+	}
+	assert.Equal(t, []string{"blocked"}, publish(note))
+	assert.Equal(t, []string{"hello", "hello", "newer", "passing", "request"}, live(), "stored, and then live")
+	assert.Equal(t, []string{"request", "newer"}, subscribe()())
 }
