@@ -63,8 +63,9 @@ func addressOf(evt *nostr.Event) string { return events.Address(evt).AsTagRefere
 //
 // No number of strangers' requests can make it refuse an event. With
 // [Config.Moderators] it reads them all, past [Config.MaxScan], so that they cannot
-// bury a moderator's, short of crowding its second past the store's cap. A request
-// counts for as long as its signer is a moderator.
+// bury a moderator's, short of crowding its second past the store's cap. For an address
+// that a store's index may miss, such as one of over 100 bytes, it reads every request
+// since evt's date.
 func (g *Gate) CheckNotDeleted(ctx context.Context, store Store, evt *nostr.Event) error {
 	return lookup{Gate: g, ctx: ctx, store: store}.checkNotDeleted(evt)
 }

@@ -34,4 +34,13 @@
 //   - An event with an rp or prp tag is for its author and the readers in them.
 //   - An event for which [Config.ReadersOf] gives a rule is for the keys that pass it.
 //   - A login event is for nobody.
+//
+// Each rule may pass by a different key, so a member can log in as a document's key too.
+//
+// # Deletion
+//
+// A deletion request is an event like any other, and one that the gate refuses deletes
+// nothing. So where [Config.Writers] is set it needs a login, and where [Config.Authors]
+// is set a moderator must be among them. A stored request is judged by today's
+// [Config.Moderators], so what a former moderator deleted can be published again.
 package gate
