@@ -1,6 +1,6 @@
 //go:build interop
 
-// Package interop tests against nostr-tools and Nostrify. It needs Node.js:
+// Package interop tests against nostr-tools, Nostrify and NDK. It needs Node.js:
 //
 //	npm ci --prefix internal/interop
 //	go test -tags interop ./internal/interop
@@ -108,6 +108,16 @@ func TestNostrifyPublishesAndReads(t *testing.T) {
 func TestNostrifyDropsAnEOSEWithAHint(t *testing.T) {
 	assert.Equal(t, "ended", runPeer(t, "nostrify.js", newJob("ending", startRelay(t))).Ending)
 	assert.Equal(t, "dropped a message", runPeer(t, "nostrify.js", newJob("ending", startRelay(t, "-auth-hint"))).Ending)
+}
+
+// When a later NDK ends a refused fetch, update the warnings in -auth-for-ids and the manual.
+func TestNDKWithNoKeyFollowsADeadLink(t *testing.T) {
+	note := kit.Alice.Sign(nostr.Event{Kind: 1, Content: "public"})
+	for ending, flags := range map[string][]string{"ended": nil, "still waiting": {"-auth-for-ids"}} {
+		got := runPeer(t, "ndk.js", job{URL: startRelay(t, flags...), Event: note})
+		assert.Equal(t, []string{"public", "public", "public"}, got.Anonymous)
+		assert.Equal(t, ending, got.Ending)
+	}
 }
 
 func TestDocumentsCrossBothWays(t *testing.T) {
