@@ -48,9 +48,9 @@ func (s *memoryStore) Save(ctx context.Context, evt *nostr.Event) error {
 	if !nostr.IsEphemeralKind(evt.Kind) {
 		isNew, err := s.add(ctx, rec)
 		if err == nil && evt.Kind == nostr.KindDeletion {
-			s.carryOut(evt)
+			err = s.carryOut(context.WithoutCancel(ctx), evt) // even if its client has left
 		}
-		if !isNew {
+		if !isNew || err != nil {
 			return err
 		}
 	}
@@ -100,21 +100,28 @@ func (s *memoryStore) findRequests(f nostr.Filter) (events []*nostr.Event, _ err
 }
 
 // carryOut needs no lock while it judges: the request is stored, so no target can arrive.
-func (s *memoryStore) carryOut(request *nostr.Event) {
+func (s *memoryStore) carryOut(ctx context.Context, request *nostr.Event) error {
 	ids, slots := Named(request)
-	named := map[string]bool{}
+	isNamed := map[string]bool{}
 	for _, name := range append(ids, slots...) {
-		named[name] = true
+		isNamed[name] = true
 	}
+	var named []*nostr.Event
 	for _, rec := range s.snapshot() {
-		if (named[rec.event.ID] || named[rec.slot]) && s.gate.Deletes(request, rec.event) {
-			s.mu.Lock()
-			if index := slices.Index(s.records, rec); index >= 0 {
-				s.remove(index)
-			}
-			s.mu.Unlock()
+		if isNamed[rec.event.ID] || isNamed[rec.slot] {
+			named = append(named, rec.event)
 		}
 	}
+	deleted, err := Deleted(ctx, s.gate, request, named)
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, evt := range deleted {
+		if rec := s.slots[Slot(evt)]; rec != nil && rec.event == evt {
+			s.remove(slices.Index(s.records, rec))
+		}
+	}
+	return err
 }
 
 func (s *memoryStore) Find(_ context.Context, f nostr.Filter, authed []string) ([]*nostr.Event, error) {

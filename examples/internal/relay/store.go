@@ -9,6 +9,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/gate"
 	"github.com/nostracl/nostracl/nip42"
 )
 
@@ -20,7 +21,7 @@ type Store interface {
 	// no error, and an old version is [ErrOutdated].
 	//
 	// It refuses what the gate's CheckNotDeleted does, and for a deletion request, it
-	// removes what the gate says that it Deletes. Whichever of an event and its
+	// removes what is [Deleted]. Whichever of an event and its
 	// request is saved first, the event ends up gone.
 	Save(ctx context.Context, evt *nostr.Event) error
 	// Find returns the matches that the authed keys may read, in the order of
@@ -62,6 +63,18 @@ func Named(request *nostr.Event) (ids, slots []string) {
 		slots = append(slots, slot)
 	}
 	return ids, slots
+}
+
+// Deleted returns those of the named events that a deletion request deletes.
+func Deleted(ctx context.Context, g *gate.Gate, request *nostr.Event, named []*nostr.Event) ([]*nostr.Event, error) {
+	return g.Obsolete(ctx, Finder(func(f nostr.Filter) (found []*nostr.Event, _ error) {
+		for _, evt := range named {
+			if f.Matches(evt) {
+				found = append(found, evt)
+			}
+		}
+		return newest(found, f.Limit), nil
+	}), request)
 }
 
 // NewestFirst is NIP-01's order, both for results and for versions.

@@ -120,6 +120,19 @@ func testARequestsTargetsAreLimited(t *testing.T, start Starter) {
 	assert.Equal(t, []string{`{"count":0}`}, p.Count(`{"kinds":[1]}`))
 }
 
+// More share one second, and one kind, than a page of the gate holds.
+func testOneRequestDeletesManyAddresses(t *testing.T, start Starter) {
+	p := start(t, relay.Config{}).Connect()
+	var tags nostr.Tags
+	for i := range 520 {
+		d := strconv.Itoa(i)
+		p.MustPublish(ByAlice(30000, int64(min(i, 5)), d, nostr.Tag{"d", d}))
+		tags = append(tags, alicesAddress(30000, d))
+	}
+	p.MustPublish(ByAlice(5, 5, "", tags[1:]...))
+	assert.Equal(t, []string{"0", "EOSE"}, p.Req(`{"kinds":[30000]}`))
+}
+
 func testADeletionWinsARace(t *testing.T, start Starter) {
 	r := start(t, relay.Config{})
 	RaceDeletions(t, r, r)

@@ -65,6 +65,7 @@ func Run(t *testing.T, start Starter) {
 		"AHiddenRequestCounts":                          testAHiddenRequestCounts,
 		"ADeletionIsForGood":                            testADeletionIsForGood,
 		"ARequestsTargetsAreLimited":                    testARequestsTargetsAreLimited,
+		"OneRequestDeletesManyAddresses":                testOneRequestDeletesManyAddresses,
 		"ADeletionWinsARace":                            testADeletionWinsARace,
 		"AnyTextIsKeptAndFound":                         testAnyTextIsKeptAndFound,
 	} {
