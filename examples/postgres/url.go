@@ -9,11 +9,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
 	"net"
 	"net/url"
 	"regexp"
-	"slices"
 	"strings"
 	"syscall"
 
@@ -27,11 +25,15 @@ var errBadURL = errors.New("the database's URL is malformed: write it as postgre
 // keywordForm is the start of PostgreSQL's other spelling: host=localhost user=relay.
 var keywordForm = regexp.MustCompile(`^[\w.]+\s*=`)
 
+// urlForm has no bare @ in a host, the database's name or a setting's name. That
+// would be the end of a password, which pgx would send in the clear to the wrong place.
+var urlForm = regexp.MustCompile(`^postgres(ql)?://([^@/]*@)?[^@?]*(\?([^@=&]*=[^&]*(&|$))*)?$`)
+
+// parseURL leaves the reading to pgx, but for what respelt says.
 func parseURL(text string) (*pgxpool.Config, error) {
 	text = strings.TrimSpace(text)
 	if !keywordForm.MatchString(text) {
-		var ok bool
-		if text, ok = escaped(text); !ok {
+		if text = respelt(text); !urlForm.MatchString(text) {
 			return nil, errBadURL
 		}
 	}
@@ -45,29 +47,40 @@ func parseURL(text string) (*pgxpool.Config, error) {
 	return cfg, nil
 }
 
-// escaped spells a URL so that pgx reads it as net/url does. Left alone, pgx would
-// end the password at the first @, wherever that is, and keep a + in a setting.
-func escaped(text string) (_ string, ok bool) {
+// respelt keeps the meaning of a URL that earlier releases took, by net/url's rules:
+// the last @ ends the password, a + in a setting is a space, and a # starts a
+// comment. pgx no longer reads those so. Any other text comes back as it is.
+func respelt(text string) string {
 	u, err := url.Parse(text)
-	if err != nil || !strings.HasPrefix(text, "postgres://") && !strings.HasPrefix(text, "postgresql://") {
-		return "", false
+	parts := urlParts.FindStringSubmatch(text)
+	if err != nil || parts == nil {
+		return text
 	}
-	settings, err := url.ParseQuery(u.RawQuery)
-	if err != nil {
-		return "", false
+	if _, err := url.ParseQuery(u.RawQuery); err != nil {
+		return text
 	}
-	// An @ in any of these is the end of a password that has a bare / ? or # in it.
-	afterHost := u.EscapedPath() + u.Fragment + strings.Join(slices.Collect(maps.Keys(settings)), "")
-	if strings.Contains(afterHost, "@") {
-		return "", false
+	var settings []string // in their order, since the last of ssl and sslmode counts
+	for setting := range strings.FieldsFuncSeq(u.RawQuery, func(r rune) bool { return r == '&' }) {
+		name, value, _ := strings.Cut(setting, "=")
+		if strings.Contains(name, "@") { // the ? is in a password
+			return text
+		}
+		settings = append(settings, escapeSetting(name)+"="+escapeSetting(value))
 	}
-	u.RawQuery, u.Fragment = strings.ReplaceAll(settings.Encode(), "+", "%20"), ""
-	u.Path = cmp.Or(u.Path, "/") // with no host either, String would drop the //
-	return u.String(), true
+	server, name := parts[1], strings.ReplaceAll(parts[2], " ", "%20")
+	server = strings.Replace(server, "@", "%40", max(strings.Count(server, "@")-1, 0))
+	// With no /, pgx would end the password at an @ in a setting.
+	return server + "/" + name + "?" + strings.Join(settings, "&")
 }
+
+// urlParts finds the server and the database's name, unless a # is in a password.
+var urlParts = regexp.MustCompile(`^(\w+://[^/?#]*)(?:/([^?#]*))?(?:\?[^#]*)?(?:#[^@]*)?$`)
+
+var escapeSetting = strings.NewReplacer("+", "%20", " ", "%20", "=", "%3D").Replace
 
 // The server's refusals of a connection, by SQLSTATE.
 var refusals = map[string]string{
+	"08P01": "the server refused with SQLSTATE 08P01, and its log says why; PgBouncer does so for a wrong password or database, and for a setting in the URL",
 	"28P01": "password authentication failed",
 	"28000": "the server has no such user, or its pg_hba.conf keeps the user out",
 	"3D000": "the server has no such database",

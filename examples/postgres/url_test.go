@@ -1,12 +1,16 @@
 package main
 
 import (
+	"fmt"
 	"os/exec"
 	"strings"
 	"testing"
 
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
 
 	"github.com/nostracl/nostracl/examples/internal/relay"
 	kit "github.com/nostracl/nostracl/internal/testkit"
@@ -71,13 +75,17 @@ func TestNoSpellingShowsThePassword(t *testing.T) {
 		"sslmode=verify-full sslrootcert=/hunter2": "cannot read a file",
 		"sslmode=require user=hunter2":             "did not agree on TLS",
 
-		"postgres://relay:a hunter2@" + server:                "malformed",
-		"postgres://relay:a@hunter2@" + server:                "password authentication failed",
-		"postgres://relay%3Ahunter2@" + server:                "password authentication failed",
-		"postgres://" + server + "/postgres&password=hunter2": "no such database",
-		"postgres://" + server + "?hunter2@host/relay":        "malformed",
-		"postgres://" + server + "#hunter2@host/relay":        "malformed",
-		"postgres://" + server + "?hunter2=a@host/relay":      "does not know a setting",
+		"postgres://relay:a hunter2@" + server:                                        "malformed",
+		"postgres://relay:a@hunter2@" + server:                                        "password authentication failed",
+		"postgres://relay%3Ahunter2@" + server:                                        "password authentication failed",
+		"postgres://" + server + "/postgres&password=hunter2":                         "no such database",
+		"postgres://relay:1?hunter2@" + server + "/postgres":                          "password authentication failed",
+		"postgres://relay:1#hunter2@" + server + "/postgres":                          "password authentication failed",
+		"postgres://relay:hünter2hunter2[]^{}@" + server:                              "password authentication failed",
+		"postgres://relay:ä@hunter2@" + server:                                        "malformed",
+		"postgres://" + server + "/a?hunter2@" + server + "/postgres?sslmode=disable": "malformed",
+		"postgres://%2Fhunter2/postgres":                                              "no such file",
+		"postgres://" + server + "?hunter2=a@host/relay":                              "does not know a setting",
 	} {
 		_, err := opener(spelling)(nil, new(relay.Hub))
 		require.ErrorContains(t, err, cause, spelling)
@@ -94,6 +102,10 @@ func TestSpellingsThatWork(t *testing.T) {
 		"postgres://u:p@one:1,two:2/relay":                      {"p", "one", ""},
 		"postgres://?host=/run/postgresql&password=p":           {"p", "/run/postgresql", ""},
 		"postgres://u:p@/relay?host=/run/postgresql":            {"p", "/run/postgresql", ""},
+		"postgres://u:p@[::1]:1,[::2]:2/relay":                  {"p", "::1", ""},
+		"postgres://u:p@%2Frun%2Fpostgresql/relay":              {"p", "/run/postgresql", ""},
+		"postgres://u:ä[]^{}?#@db/relay?application_name=a@b":   {"ä[]^{}?#", "db", "a@b"},
+		"postgres://u:p@db/my relay?&application_name=a b&":     {"p", "db", "a b"},
 		"host = db password='p://a/b@c d' application_name=a":   {"p://a/b@c d", "db", "a"},
 	} {
 		t.Setenv("PGAPPNAME", "")
@@ -102,4 +114,42 @@ func TestSpellingsThatWork(t *testing.T) {
 		conn := cfg.ConnConfig
 		assert.Equal(t, want, [3]string{conn.Password, conn.Host, conn.RuntimeParams["application_name"]}, url)
 	}
+}
+
+// meaning is what decides where and how pgx connects.
+func meaning(cfg *pgxpool.Config) []string {
+	c := cfg.ConnConfig
+	parts := []string{c.User, c.Password, c.Database, fmt.Sprint(c.RuntimeParams, cfg.MaxConns)}
+	for _, try := range append(c.Fallbacks, &pgconn.FallbackConfig{Host: c.Host, Port: c.Port, TLSConfig: c.TLSConfig}) {
+		parts = append(parts, fmt.Sprint(try.Host, " ", try.Port, try.TLSConfig != nil, try.TLSConfig != nil && try.TLSConfig.InsecureSkipVerify))
+	}
+	return parts
+}
+
+// This only parses, and connects to nothing.
+func TestAURLMeansWhatItMeansToPgx(t *testing.T) {
+	oneOf := rapid.SampledFrom[[]string]
+	login := rapid.StringMatching(`(|u@|ü:@|u:([a1ä:+&=;,'"<>|!$*(){}^?#\[\]\\]|%40|%2F|%20){1,6}@)`)
+	host := oneOf(strings.Fields("db db:1 bücher.example 127.0.0.1:2 [::1] [::2]:3 [fe80::1%25eth0]:4 %2Frun%2Fpostgresql %2Ftmp:5 :6"))
+	setting := oneOf(strings.Fields(`ssl=true sslmode=disable sslmode=verify-full sslmode=prefer dbname=a database=b port=7
+		password=ä[]^{};@ options=-c%20x%3Dy application_name= pool_max_conns=3 %75ser=v`))
+	kit.Check(t, func(t *rapid.T) {
+		url := oneOf([]string{"postgres://", "postgresql://"}).Draw(t, "scheme") + login.Draw(t, "login") +
+			strings.Join(rapid.SliceOfN(host, 0, 3).Draw(t, "hosts"), ",") + oneOf([]string{"/", "/relay", "/ä%40[]"}).Draw(t, "database")
+		if settings := rapid.SliceOfN(setting, 0, 4).Draw(t, "settings"); len(settings) > 0 {
+			url += "?" + strings.Join(settings, "&")
+		}
+		want, err := pgxpool.ParseConfig(url)
+		require.NoError(t, err, url)
+		got, err := parseURL(url)
+		require.NoError(t, err, url)
+		require.Equal(t, meaning(want), meaning(got), url)
+	})
+}
+
+func TestTheLastSettingDecidesOnTLS(t *testing.T) {
+	for settings, verifies := range map[string]bool{"ssl=true&sslmode=verify-full": true, "sslmode=verify-full&ssl=true": false} {
+		assert.Equal(t, verifies, !kit.Must(parseURL("postgres://db/relay?"+settings)).ConnConfig.TLSConfig.InsecureSkipVerify, settings)
+	}
+	assert.NotNil(t, kit.Must(parseURL("postgres://db/relay?sslmode=disable&ssl=true")).ConnConfig.TLSConfig)
 }
