@@ -48,13 +48,15 @@ func (f *feed) prepare(json []byte) *announcement {
 	return a
 }
 
-func (a *announcement) queue(batch *pgx.Batch) {
-	batch.Queue(`SELECT pg_notify($1, $2) WHERE $1 <> `+channel, a.channel, replaced)
+func (a *announcement) send(ctx context.Context, tx transaction) error {
 	pieces := slices.Collect(slices.Chunk(a.json, pieceSize))
+	payloads := make([]string, len(pieces))
 	for i, piece := range pieces {
-		payload := fmt.Sprintf("%s %d %s", a.token, len(pieces)-1-i, base64.StdEncoding.EncodeToString(piece))
-		batch.Queue(`SELECT pg_notify(`+channel+`, $1)`, payload)
+		payloads[i] = fmt.Sprintf("%s %d %s", a.token, len(pieces)-1-i, base64.StdEncoding.EncodeToString(piece))
 	}
+	return tx.exec(ctx, `SELECT pg_notify(@old, @replaced) WHERE @old <> `+channel+`;
+		SELECT pg_notify(`+channel+`, payload) FROM unnest(@payloads::text[]) AS payload`,
+		pgx.NamedArgs{"old": a.channel, "replaced": replaced, "payloads": payloads})
 }
 
 // wait holds the publisher's OK until this process's subscribers have the event,

@@ -4,7 +4,10 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
@@ -12,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/nostracl/nostracl/examples/internal/relay"
+	"github.com/nostracl/nostracl/examples/internal/relaytest"
 	"github.com/nostracl/nostracl/gate"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 )
@@ -115,6 +119,55 @@ func BenchmarkPageOfFilters(b *testing.B) {
 			})
 		}
 	}
+}
+
+// reportRatio runs two tasks in turn, and reports their median times and the ratio of those.
+func reportRatio(b *testing.B, usual, suspect func()) {
+	var times [2][]float64
+	for b.Loop() {
+		for i, task := range []func(){usual, suspect} {
+			start := time.Now()
+			task()
+			times[i] = append(times[i], time.Since(start).Seconds()*1000)
+		}
+	}
+	median := func(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+	b.ReportMetric(median(times[0]), "usual-ms")
+	b.ReportMetric(median(times[1]), "suspect-ms")
+	b.ReportMetric(median(times[1])/median(times[0]), "ratio")
+}
+
+// largeContent is 900 kB that do not compress.
+func largeContent() string { return strings.Join(kit.Hashes("content", 900_000/64), "") }
+
+// A reader's own note is behind 1,000 of a stranger's prp events, small or of 900 kB.
+func BenchmarkPageBehindLargeEvents(b *testing.B) {
+	pageBehind := func(content string) func() {
+		s, forOthers := openStore(b, db.newSchema(b)), prp(carol)
+		s.load(b, 0, 1, func(number int) *nostr.Event { return note(number, alice, prp(bob)) })
+		for from := 1; from <= 1000; from += 200 { // so that they are not all in memory at once
+			s.load(b, from, from+200, func(number int) *nostr.Event {
+				evt := note(number, kit.Stranger.Public, forOthers)
+				evt.Content = content
+				return evt
+			})
+		}
+		return func() {
+			require.Len(b, kit.Must(relay.Page(b.Context(), s.gate, s, nostr.Filters{{Limit: 100}}, []string{bob})), 1)
+		}
+	}
+	reportRatio(b, pageBehind("small"), pageBehind(largeContent()))
+}
+
+// A stranger's request names an address that has no event, or a hidden draft of 900 kB.
+func BenchmarkProbeForADraft(b *testing.B) {
+	p := startAt(b, db.newSchema(b)).Connect()
+	p.MustPublish(relaytest.ByAlice(31234, 0, largeContent(), nostr.Tag{"d", "hidden"}))
+	probe := func(d string) func() {
+		request := kit.Stranger.Sign(nostr.Event{Kind: nostr.KindDeletion, Tags: nostr.Tags{{"a", "31234:" + alice + ":" + d}}})
+		return func() { p.MustPublish(request) } // as a duplicate, it has no flush to disk to hide behind
+	}
+	reportRatio(b, probe("absent"), probe("hidden"))
 }
 
 func collect(ctx context.Context, g *gate.Gate, store gate.Store, f nostr.Filter, authed []string) (events []*nostr.Event, err error) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/nbd-wtf/go-nostr"
@@ -23,14 +24,14 @@ const (
 var errRequestsTooLarge = errors.New("the deletion requests that might name an event do not fit in a page")
 
 // checkNotDeleted keeps its answer true until tx ends.
-func (s *store) checkNotDeleted(ctx context.Context, tx pgx.Tx, evt *nostr.Event) error {
-	if _, err := tx.Exec(ctx, holdOffDeletions); err != nil {
+func (s *store) checkNotDeleted(ctx context.Context, tx transaction, evt *nostr.Event) error {
+	if err := tx.exec(ctx, holdOffDeletions, nil); err != nil {
 		return err
 	}
 	var cause error // which the gate's error would hide from the log
 	err := s.gate.CheckNotDeleted(ctx, relay.Finder(func(f nostr.Filter) ([]*nostr.Event, error) {
 		found := page{room: f.Limit}
-		if cause = each(ctx, tx, deletionRequests(f), found.add); cause == nil && found.bytes > relay.MaxPageBytes {
+		if cause = each(ctx, tx, hiddenToo(requestsQuery, f, nil), found.add); cause == nil && found.bytes > relay.MaxPageBytes {
 			cause = errRequestsTooLarge
 		}
 		return found.events, cause
@@ -38,36 +39,67 @@ func (s *store) checkNotDeleted(ctx context.Context, tx pgx.Tx, evt *nostr.Event
 	return cmp.Or(cause, err)
 }
 
-// carryOut deletes what a request Deletes. It reads the targets before it takes the
+// carryOut removes what a request deletes. It judges the targets before it takes the
 // lock, so that writers wait only while it looks for any that came meanwhile.
-func (s *store) carryOut(ctx context.Context, tx pgx.Tx, request *nostr.Event) error {
+func (s *store) carryOut(ctx context.Context, tx transaction, request *nostr.Event) error {
+	early, err := readTargets(ctx, tx, request, nil)
+	if err != nil {
+		return err
+	}
+	deleted, err := relay.Deleted(ctx, s.gate, request, early)
+	if err != nil {
+		return err
+	}
+	if err := tx.exec(ctx, holdOffWriters, nil); err != nil {
+		return err
+	}
+	late, err := readTargets(ctx, tx, request, early)
+	if err == nil && len(late) > 0 {
+		late, err = relay.Deleted(ctx, s.gate, request, late)
+	}
+	if err != nil {
+		return err
+	}
+	return tx.exec(ctx, `DELETE FROM events WHERE id = ANY(@ids)`, pgx.NamedArgs{"ids": idsOf(append(deleted, late...))})
+}
+
+// readTargets returns the events that a request names, other than those seen, each
+// with only what decides whether it is deleted. It loads none of them, since the time
+// that would take tells a stranger that a hidden one exists.
+func readTargets(ctx context.Context, tx transaction, request *nostr.Event, seen []*nostr.Event) ([]*nostr.Event, error) {
 	ids, slots := relay.Named(request)
-	var slotHashes, doomed [][]byte
+	slotHashes, identifiers := [][]byte{}, map[string]string{}
 	for _, slot := range slots {
 		slotHashes = append(slotHashes, hash(slot))
+		if parts := strings.SplitN(slot, ":", 3); len(parts) == 3 {
+			identifiers[string(hash(slot))] = parts[2]
+		}
 	}
-	seen := [][]byte{}
-	judgeUnseen := func() error {
-		args := pgx.NamedArgs{"ids": unhex(ids...), "slots": slotHashes, "seen": seen}
-		return each(ctx, tx, statement{targetsQuery, args}, func(target *nostr.Event) bool {
-			seen = append(seen, unhex(target.ID)...)
-			if s.gate.Deletes(request, target) {
-				doomed = append(doomed, unhex(target.ID)...)
-			}
-			return ctx.Err() == nil
-		})
+	rows, _ := tx.Query(ctx, targetsQuery, pgx.NamedArgs{ // CollectRows has its error
+		"ids": unhex(ids...), "slots": slotHashes, "seen": idsOf(seen),
+		"to_signer": append(hashTags(accessPublic, "p", request.PubKey), hashTags(accessReaders, "p", request.PubKey)...),
+	})
+	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (*nostr.Event, error) {
+		var (
+			target         nostr.Event
+			slot           []byte
+			isWrapToSigner bool
+		)
+		err := row.Scan(&target.ID, &target.PubKey, &target.Kind, &target.CreatedAt, &slot, &isWrapToSigner)
+		target.Tags = nostr.Tags{{"d", identifiers[string(slot)]}}
+		if isWrapToSigner {
+			target.Tags = append(target.Tags, nostr.Tag{"p", request.PubKey})
+		}
+		return &target, err
+	})
+}
+
+func idsOf(events []*nostr.Event) [][]byte {
+	ids := [][]byte{}
+	for _, evt := range events {
+		ids = append(ids, unhex(evt.ID)...)
 	}
-	if err := judgeUnseen(); err != nil {
-		return err
-	}
-	if _, err := tx.Exec(ctx, holdOffWriters); err != nil {
-		return err
-	}
-	if err := judgeUnseen(); err != nil {
-		return err
-	}
-	_, err := tx.Exec(ctx, `DELETE FROM events WHERE id = ANY($1)`, doomed)
-	return err
+	return ids
 }
 
 // applyDeletions carries out every stored request, for a database in which format 1
@@ -80,9 +112,9 @@ func (s *store) applyDeletions(ctx context.Context) error {
 	defer conn.Release()
 	return inBatches(ctx, conn.Conn(), "carrying out stored deletion requests", statement{sql: `kind = 5`}, func(requests []*nostr.Event) error {
 		for _, request := range requests {
-			err := pgx.BeginTxFunc(ctx, conn, readCommitted, func(tx pgx.Tx) error {
+			err := transact(ctx, conn, func(tx transaction) error {
 				// Format 1 had no limit on targets, so judging them may take long.
-				if _, err := tx.Exec(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0`); err != nil {
+				if err := tx.exec(ctx, `SET LOCAL idle_in_transaction_session_timeout = '5min'`, nil); err != nil {
 					return err
 				}
 				return s.carryOut(ctx, tx, request)

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/nostracl/nostracl/examples/internal/relaytest"
+	"github.com/nostracl/nostracl/gate"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/nip42"
 )
@@ -55,13 +56,26 @@ func TestAnEventWaitsForARequestThatIsBeingCarriedOut(t *testing.T) {
 	assert.Equal(t, []string{"request", "EOSE"}, publisher.Req(`{}`))
 }
 
-func TestAProcessThatHangsLosesTheLock(t *testing.T) {
+func TestARequestLoadsNoTarget(t *testing.T) {
 	url := db.newSchema(t)
-	p, hung := startAt(t, url).Connect(), kit.Must(openStore(t, url).pool.Begin(t.Context()))
-	kit.Must(hung.Exec(t.Context(), holdOffWriters))
-	p.Publish(dumped) // which waits about as long as the server does, and may go either way
-	assert.Empty(t, p.Publish(later))
-	assert.Error(t, hung.Rollback(t.Context()), "the server has ended its session")
+	p := startAt(t, url).Connect()
+	draft, wrap := relaytest.ByAlice(31234, 0, "draft", nostr.Tag{"d", "a:b"}), relaytest.ForBob[3]
+	p.MustPublish(draft, wrap)
+	execute(t, url, `UPDATE events SET json = '{'`) // so that loading one fails
+	request := nostr.Event{Kind: nostr.KindDeletion, Tags: nostr.Tags{{"a", "31234:" + alice + ":a:b"}, {"e", wrap.ID}}}
+	for i, signer := range []kit.Key{kit.Stranger, kit.Bob, kit.Alice} {
+		p.MustPublish(signer.Sign(request))
+		assert.Equal(t, []int{1059, 31234}[i:], column[int](t, url, `SELECT kind FROM events WHERE kind <> 5 ORDER BY kind`))
+	}
+}
+
+func TestAModeratorDeletesOthersEvents(t *testing.T) {
+	url := db.newSchema(t)
+	s := openStoreWith(t, url, gate.Config{Moderators: kit.Must(nip42.AllowList(carol))})
+	for _, evt := range append(relaytest.ForBob, relaytest.Deletion(kit.Carol, relaytest.ForBob...)) {
+		require.NoError(t, s.Save(t.Context(), evt))
+	}
+	assert.Equal(t, []int{5}, column[int](t, url, `SELECT kind FROM events`))
 }
 
 func TestAPublishReadsNoRequestsForOtherEventsOrFromOtherKeys(t *testing.T) {
@@ -80,6 +94,6 @@ func TestAPublishReadsNoRequestsForOtherEventsOrFromOtherKeys(t *testing.T) {
 		{Authors: []string{bob}}, {Tags: nostr.TagMap{"e": {people[1]}}},
 	} {
 		f.Kinds, f.Limit = []int{nostr.KindDeletion}, 500
-		assert.LessOrEqual(t, s.rowsRead(t, deletionRequests(f)), 1.0, f.String())
+		assert.LessOrEqual(t, s.rowsRead(t, hiddenToo(requestsQuery, f, nil)), 1.0, f.String())
 	}
 }

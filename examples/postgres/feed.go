@@ -38,11 +38,15 @@ type feed struct {
 func (f *feed) connect(ctx context.Context, mayCreate bool) (*pgx.Conn, error) {
 	dialCtx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	conn, err := pgx.ConnectConfig(dialCtx, f.pool.Config().ConnConfig)
+	cfg := f.pool.Config().ConnConfig
+	conn, err := pgx.ConnectConfig(dialCtx, cfg)
 	if err != nil {
 		return nil, withoutURL(err)
 	}
-	name, err := setUp(ctx, conn, f.gate, mayCreate)
+	var name string
+	if err = checkOwnSession(dialCtx, conn, cfg); err == nil {
+		name, err = setUp(ctx, conn, f.gate, mayCreate)
+	}
 	if err == nil {
 		_, err = conn.Exec(ctx, `LISTEN `+pgx.Identifier{name}.Sanitize())
 	}

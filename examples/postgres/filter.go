@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"maps"
 	"strconv"
 	"strings"
 
@@ -11,7 +12,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 )
 
-// A statement is SQL with its parameters. Nothing from a client is ever in the SQL.
+// A statement is SQL with its parameters. No text from a client is ever in the SQL.
 type statement struct {
 	sql  string
 	args pgx.NamedArgs
@@ -29,30 +30,31 @@ func matching(query string, filters nostr.Filters, access string, keys []string)
 // is quicker to plan.
 func newest(filters nostr.Filters, access string, keys []string, limit int) statement {
 	if len(keys) == 0 {
-		return newestAfter(nil, filters, access, limit)
+		return newestAfter(newestQuery, nil, filters, access, limit)
 	}
 	s := matching(pageQuery, filters, access, keys)
 	s.args["limit"] = limit
 	return s
 }
 
-// newestAfter selects the newest matches that have one access. Unless last is nil,
-// it starts after that event.
-func newestAfter(last *nostr.Event, filters nostr.Filters, access string, limit int) statement {
+// newestAfter returns a query of sql.go for the newest matches that have one access.
+// Unless last is nil, it starts after that event.
+func newestAfter(query string, last *nostr.Event, filters nostr.Filters, access string, limit int) statement {
 	s := statement{args: pgx.NamedArgs{"access": access, "limit": limit}}
 	conditions := s.anyOf(filters, access)
 	if last != nil {
 		conditions = fmt.Sprintf("(%s) AND created_at <= %s AND (created_at < %[2]s OR id > %[3]s)",
 			conditions, param(&s, int64(last.CreatedAt)), param(&s, unhex(last.ID)[0]))
 	}
-	s.sql = fmt.Sprintf(newestQuery, conditions)
+	s.sql = fmt.Sprintf(query, conditions)
 	return s
 }
 
-// deletionRequests selects the newest that match, both public and hidden.
-func deletionRequests(f nostr.Filter) statement {
-	s := matching(requestsQuery, nostr.Filters{f}, accessPublic, nil)
+// hiddenToo returns a query of sql.go for the newest matches, both public and hidden.
+func hiddenToo(query string, f nostr.Filter, args pgx.NamedArgs) statement {
+	s := matching(query, nostr.Filters{f}, accessPublic, nil)
 	s.args["limit"] = f.Limit
+	maps.Copy(s.args, args)
 	return s
 }
 

@@ -135,7 +135,7 @@ func TestAShortPageDownloadsFewRows(t *testing.T) {
 	traced := &store{pool: kit.Must(pgxpool.NewWithConfig(t.Context(), cfg)), gate: s.gate, scanRows: s.scanRows}
 	defer traced.pool.Close()
 	require.Len(t, kit.Must(traced.Find(t.Context(), nostr.Filter{Limit: 3}, []string{bob})), 3)
-	assert.EqualValues(t, 3, downloaded)
+	assert.EqualValues(t, 3+3, downloaded, "the summaries, and then the events")
 }
 
 type rowCounter int64

@@ -9,7 +9,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/nbd-wtf/go-nostr"
-	"github.com/stretchr/testify/require"
 
 	"github.com/nostracl/nostracl/bloom"
 	"github.com/nostracl/nostracl/examples/internal/relay"
@@ -21,8 +20,11 @@ import (
 var people = kit.Hashes("person", 10_000)
 
 func openStore(t testing.TB, url string) *store {
-	g := kit.Must(gate.New(gate.Config{PageSize: 500}))
-	s := kit.Must(opener(url)(g, new(relay.Hub))).(*store)
+	return openStoreWith(t, url, gate.Config{PageSize: 500})
+}
+
+func openStoreWith(t testing.TB, url string, rules gate.Config) *store {
+	s := kit.Must(opener(url)(kit.Must(gate.New(rules)), new(relay.Hub))).(*store)
 	t.Cleanup(s.Close)
 	return s
 }
@@ -63,15 +65,14 @@ func (s *store) load(t testing.TB, from, to int, event func(number int) *nostr.E
 		for number := from; number < min(from+batchSize, to); number++ {
 			evt := event(number)
 			r := newRow(evt, s.gate)
-			events = append(events, []any{r.id, r.slot, r.pubkey, r.kind, r.createdAt, r.tags, r.access, r.json, r.rule})
+			events = append(events, []any{r.id, r.slot, r.pubkey, r.kind, r.createdAt, r.tags, r.access, r.json, r.rule, r.filters})
 			for _, reader := range r.readers {
 				readers = append(readers, []any{r.id, reader, r.createdAt})
 			}
 		}
-		columns := strings.Fields("id slot pubkey kind created_at tags access json rule")
+		columns := strings.Fields("id slot pubkey kind created_at tags access json rule filters")
 		kit.Must(s.pool.CopyFrom(ctx, pgx.Identifier{"events"}, columns, pgx.CopyFromRows(events)))
 		kit.Must(s.pool.CopyFrom(ctx, pgx.Identifier{"readers"}, []string{"id", "reader", "created_at"}, pgx.CopyFromRows(readers)))
 	}
-	_, err := s.pool.Exec(ctx, `VACUUM ANALYZE events, readers`)
-	require.NoError(t, err)
+	execute(t, s.pool.Config().ConnString(), `VACUUM ANALYZE events, readers`)
 }

@@ -1,13 +1,11 @@
 package main
 
 import (
-	"cmp"
 	"context"
+	"encoding/hex"
 	"errors"
 	"fmt"
-	"log"
 	"slices"
-	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/nbd-wtf/go-nostr"
@@ -17,20 +15,10 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-// No index finds the readers of a prp filter, so those events are read one by one,
-// up to these bounds. That is a query of its own, so however many of them strangers
-// publish, they crowd out nothing that the indexes find.
-const (
-	maxScanRows = 100_000
-	maxScanTime = 3 * time.Second
-)
-
-const batchGrowth = 8
-
 func (s *store) Find(ctx context.Context, f nostr.Filter, authed []string) ([]*nostr.Event, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	indexed, scanned := page{room: f.Limit}, page{room: f.Limit}
+	indexed := page{room: f.Limit}
 	if err := each(ctx, s.pool, newest(nostr.Filters{f}, accessPublic, authed, f.Limit), indexed.add); err != nil {
 		return nil, failed(err)
 	}
@@ -38,13 +26,11 @@ func (s *store) Find(ctx context.Context, f nostr.Filter, authed []string) ([]*n
 	if indexed.isFull() && len(indexed.events) > 0 { // nothing older can get onto the page
 		f.Since = &indexed.events[len(indexed.events)-1].CreatedAt
 	}
-	switch err := s.scanFilters(ctx, nostr.Filters{f}, authed, f.Limit, scanned.add); {
-	case errors.Is(err, gate.ErrIncomplete):
-		log.Print("postgres: a page may lack some prp events, since there were too many to check")
-	case err != nil:
+	scanned, err := s.findByScan(ctx, f, authed)
+	if err != nil {
 		return nil, failed(err)
 	}
-	events := relay.Merge(append(indexed.events, scanned.events...))
+	events := relay.Merge(append(indexed.events, scanned...))
 	return events[:min(len(events), f.Limit)], nil
 }
 
@@ -58,12 +44,12 @@ func (s *store) Count(ctx context.Context, filters nostr.Filters, authed []strin
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	indexed := matching(countQuery, filters, accessPublic, authed)
-	if err := s.pool.QueryRow(ctx, indexed.sql, indexed.args).Scan(&count); err != nil {
+	if err := untilLocked(func() error { return s.pool.QueryRow(ctx, indexed.sql, indexed.args).Scan(&count) }); err != nil {
 		return 0, failed(err)
 	}
 	isAuthed := func(key string) bool { return slices.Contains(authed, key) }
 	// One batch is one snapshot, so no event is missed as a new version takes its place.
-	err = s.scanFilters(ctx, filters, authed, s.scanRows+1, func(evt *nostr.Event) bool {
+	err = s.newScan(filters, authed).run(ctx, s.scanRows+1, anySize, func(evt *nostr.Event) bool {
 		if !slices.ContainsFunc(s.gate.Audience(evt).Readers(), isAuthed) { // or it is counted already
 			count++
 		}
@@ -78,65 +64,37 @@ func (s *store) Count(ctx context.Context, filters nostr.Filters, authed []strin
 	return count, nil
 }
 
-// scanFilters gives take the events with prp filters that the keys may read, newest
-// first, until it returns false. Past a bound, it returns gate.ErrIncomplete.
-//
-// pgx downloads every row of a query, even after the last that is wanted. So the
-// rows come in batches, which start at the given size and grow.
-func (s *store) scanFilters(ctx context.Context, filters nostr.Filters, authed []string, size int, take func(*nostr.Event) bool) error {
-	if len(authed) == 0 {
-		return nil
-	}
-	scanCtx, cancel := context.WithTimeout(ctx, maxScanTime)
-	defer cancel()
-	var last *nostr.Event
-	for read, wanted := 0, true; ; size *= batchGrowth {
-		size = min(size, s.scanRows+1-read)
-		full := read + size
-		err := each(scanCtx, s.pool, newestAfter(last, filters, accessFilters, size), func(evt *nostr.Event) bool {
-			if read, last = read+1, evt; read > s.scanRows || scanCtx.Err() != nil {
-				return false
-			}
-			wanted = s.gate.CheckRead(evt, authed...) != nil || take(evt)
-			return wanted
-		})
-		switch {
-		case !wanted:
-			return nil
-		case read > s.scanRows || read > 0 && scanCtx.Err() != nil && ctx.Err() == nil:
-			return gate.ErrIncomplete
-		case err != nil || read < full || size <= 0:
-			return cmp.Or(err, ctx.Err())
-		}
-	}
-}
-
 // A querier is a pool, a connection or a transaction.
 type querier interface {
 	Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
 }
 
-// each gives take the events that a statement selects, until it returns false.
+// each gives take the events that a statement selects, until it returns false. For a
+// NULL, it gives one that has only its id and date.
 func each(ctx context.Context, db querier, query statement, take func(*nostr.Event) bool) error {
-	rows, err := db.Query(ctx, query.sql, query.args)
-	if err != nil {
-		return err
-	}
-	defer rows.Close()
-	var data, id []byte
-	for rows.Next() {
-		if err := rows.Scan(&data, nil, &id); err != nil {
+	return untilLocked(func() error { // the locks come before the first row
+		rows, err := db.Query(ctx, query.sql, query.args)
+		if err != nil {
 			return err
 		}
-		evt := new(nostr.Event)
-		if err := evt.UnmarshalJSON(data); err != nil {
-			return fmt.Errorf("the stored event %x is damaged", id) // the decoder's error quotes it
+		defer rows.Close()
+		var data, id []byte
+		for rows.Next() {
+			evt := new(nostr.Event)
+			if err := rows.Scan(&data, (*int64)(&evt.CreatedAt), &id); err != nil {
+				return err
+			}
+			if data == nil {
+				evt.ID = hex.EncodeToString(id)
+			} else if err := evt.UnmarshalJSON(data); err != nil {
+				return fmt.Errorf("the stored event %x is damaged", id) // the decoder's error quotes it
+			}
+			if !take(evt) {
+				return nil
+			}
 		}
-		if !take(evt) {
-			return nil
-		}
-	}
-	return rows.Err()
+		return rows.Err()
+	})
 }
 
 // A page collects events up to a limit, and up to the memory that a page may take.

@@ -48,13 +48,7 @@ func reindex(ctx context.Context, conn *pgx.Conn, g *gate.Gate) error {
 		}
 		stale := statement{`rule = @rule AND kind = @kind`, pgx.NamedArgs{"rule": found.Rule, "kind": found.Kind}}
 		err := inBatches(ctx, conn, fmt.Sprintf("indexing kind %d by its new rule", found.Kind), stale, func(events []*nostr.Event) error {
-			var batch pgx.Batch // one transaction
-			// Like a deletion, this locks many rows, so the two must not meet.
-			batch.Queue(holdOffDeletions)
-			for _, evt := range events {
-				newRow(evt, g).queueUpdate(&batch)
-			}
-			return conn.SendBatch(ctx, &batch).Close()
+			return updateRows(ctx, conn, g, events)
 		})
 		if err != nil {
 			return err
@@ -63,11 +57,25 @@ func reindex(ctx context.Context, conn *pgx.Conn, g *gate.Gate) error {
 	return nil
 }
 
-// queueUpdate does nothing to an event that another process has removed meanwhile.
-func (r row) queueUpdate(batch *pgx.Batch) {
-	batch.Queue(`UPDATE events SET tags = $2, access = $3, rule = $4 WHERE id = $1`, r.id, r.tags, r.access, r.rule)
-	batch.Queue(`DELETE FROM readers WHERE id = $1`, r.id)
-	batch.Queue(`INSERT INTO readers SELECT id, unnest($2::bytea[]), created_at FROM events WHERE id = $1`, r.id, r.readers)
+// updateRow does nothing to an event that another process has removed meanwhile.
+const updateRow = `
+UPDATE events SET tags = @tags, access = @access, rule = @rule, filters = @filters WHERE id = @id;
+DELETE FROM readers WHERE id = @id;
+INSERT INTO readers SELECT id, unnest(@readers::bytea[]), created_at FROM events WHERE id = @id`
+
+func updateRows(ctx context.Context, conn *pgx.Conn, g *gate.Gate, events []*nostr.Event) error {
+	return transact(ctx, conn, func(tx transaction) error {
+		// Like a deletion, this locks many rows, so the two must not meet.
+		if err := tx.exec(ctx, holdOffDeletions, nil); err != nil {
+			return err
+		}
+		for _, evt := range events {
+			if err := tx.exec(ctx, updateRow, newRow(evt, g).args()); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 // inBatches gives work the events that meet a condition now, outside any
@@ -78,7 +86,11 @@ func inBatches(ctx context.Context, conn *pgx.Conn, task string, where statement
 			err = fmt.Errorf("%s: %w", task, err)
 		}
 	}()
-	if _, err := conn.Exec(ctx, `DECLARE todo SCROLL CURSOR WITH HOLD FOR SELECT id FROM events WHERE `+where.sql, where.args); err != nil {
+	err = untilLocked(func() error {
+		_, err := conn.Exec(ctx, `DECLARE todo SCROLL CURSOR WITH HOLD FOR SELECT id FROM events WHERE `+where.sql, where.args)
+		return err
+	})
+	if err != nil {
 		return err
 	}
 	passed, err := conn.Exec(ctx, `MOVE ALL todo`)

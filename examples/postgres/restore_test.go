@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -22,10 +23,13 @@ var dumped, later = relaytest.ByAlice(1, 0, "dumped"), relaytest.ByAlice(1, 1, "
 
 func TestARestoreUnderRunningRelays(t *testing.T) {
 	const backUp = `pg_dump --clean --if-exists "$DATABASE_URL" > backup.sql`
-	const asTheManualSays = `psql -v ON_ERROR_STOP=1 --single-transaction -c 'LOCK events' -f backup.sql "$DATABASE_URL"`
+	const asTheManualSays = `psql -v ON_ERROR_STOP=1 --single-transaction -f backup.sql "$DATABASE_URL"`
 	manual := strings.Split(string(kit.Must(os.ReadFile("../../docs/postgres.md"))), "\n")
 	require.Subset(t, manual, []string{backUp, asTheManualSays})
 	t.Run("as the manual says", func(t *testing.T) { testARestore(t, backUp, asTheManualSays) })
+	t.Run("by pg_restore", func(t *testing.T) {
+		testARestore(t, `pg_dump -Fc "$DATABASE_URL" > backup`, `pg_restore --clean --exit-on-error -d "$DATABASE_URL" backup`)
+	})
 	t.Run("statement by statement", func(t *testing.T) { testARestore(t, backUp, `psql -v ON_ERROR_STOP=1 "$DATABASE_URL" < backup.sql`) })
 }
 
@@ -81,13 +85,36 @@ func TestARelayKeepsOutOfARestoresWay(t *testing.T) {
 
 var restrict = regexp.MustCompile(`(?m)^\\(un)?restrict .*$`)
 
-func TestRestoringAFormat1DumpUpgradesIt(t *testing.T) {
-	url := db.newDatabase(t)
-	r := startAt(t, url)
-	p := r.Connect()
-	p.Req(`{}`)
-	restore(t, url, format1)
-	require.Equal(t, []string{"error"}, p.Answer())
-	awaitRecovery(t, p)
-	assertServes(t, r, storedEvents(t, url))
+func TestRestoringAnOldDumpUpgradesIt(t *testing.T) {
+	inEachOldFormat(t, func(t *testing.T, dump string) {
+		url := db.newDatabase(t)
+		r := startAt(t, url)
+		p := r.Connect()
+		p.Req(`{}`)
+		restore(t, url, dump)
+		require.Equal(t, []string{"error"}, p.Answer())
+		awaitRecovery(t, p)
+		assertServes(t, r, storedEvents(t, url))
+	})
+}
+
+// pg_restore locks readers and then events, and a restore after LOCK events does the reverse.
+func TestNothingDeadlocksWithARestore(t *testing.T) {
+	for _, tables := range [][2]string{{"readers", "events"}, {"events", "readers"}} {
+		url := db.newSchema(t)
+		p, restorer := startAt(t, url).Connect(kit.Bob), kit.Must(pgx.Connect(t.Context(), url))
+		for _, step := range [][2]string{
+			{`["REQ","sub",{"kinds":[4]}]`, "EOSE"}, {`["REQ","sub",{"kinds":[4]}]`, "EOSE"}, // a prepared page locks in another order
+			{`["COUNT","count",{}]`, `{"count":0}`}, {`["EVENT",` + dumped.String() + `]`, "OK"},
+		} {
+			kit.Must(restorer.Exec(t.Context(), `BEGIN; LOCK `+tables[0]))
+			p.Send("%s", step[0])
+			awaitBlocked(t, url, 1)
+			_, err := restorer.Exec(t.Context(), `LOCK `+tables[1]+`; COMMIT`)
+			require.NoError(t, err, "%s, with %s first", step[0], tables[0])
+			assert.Equal(t, []string{step[1]}, p.Answer(), "%s, with %s first", step[0], tables[0])
+		}
+		assert.Equal(t, []string{"dumped", "EOSE"}, p.Req(`{}`))
+		require.NoError(t, restorer.Close(t.Context()))
+	}
 }

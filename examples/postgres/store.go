@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log"
-	"strconv"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
@@ -75,13 +74,7 @@ func newPool(url string) (*pgxpool.Pool, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The best index depends on a filter's values, and on the query's access.
-	cfg.ConnConfig.RuntimeParams["plan_cache_mode"] = "force_custom_plan"
-	cfg.ConnConfig.RuntimeParams["jit"] = "off" // compiling would take longer than any query here
-	// A process that hangs, or whose machine vanishes, must not keep the locks that all the others need.
-	cfg.ConnConfig.RuntimeParams["idle_in_transaction_session_timeout"] = strconv.FormatInt(timeout.Milliseconds(), 10)
-	cfg.ConnConfig.RuntimeParams["tcp_keepalives_idle"] = "10"
-	cfg.ConnConfig.RuntimeParams["tcp_keepalives_interval"] = "10"
+	cfg.AfterConnect = applySettings
 	return pgxpool.NewWithConfig(context.Background(), cfg)
 }
 

@@ -17,15 +17,18 @@ import (
 // Only a process that is starting may create the tables. One that has lost them is
 // probably in the middle of a restore, which is about to.
 func setUp(ctx context.Context, conn *pgx.Conn, g *gate.Gate, mayCreate bool) (channelName string, err error) {
+	if _, err := conn.Exec(ctx, settings+`;`+waitForLocks); err != nil {
+		return "", err
+	}
 	if err := awaitTurn(ctx, conn); err != nil {
 		return "", err
 	}
 	// It looks first, because CREATE INDEX waits for every writer even to do nothing.
-	var exist, areCurrent bool
-	err = conn.QueryRow(ctx, `SELECT to_regclass('events') IS NOT NULL, to_regclass('events_by_rule') IS NOT NULL`).Scan(&exist, &areCurrent)
-	if err == nil && !exist && mayCreate {
+	var format int
+	err = conn.QueryRow(ctx, formatQuery).Scan(&format)
+	if err == nil && format == 0 && mayCreate {
 		_, err = conn.Exec(ctx, schema) // one transaction
-		areCurrent = true
+		format = currentFormat
 	}
 	if err == nil {
 		err = checkWhole(conn.QueryRow(ctx, tablesAreWhole))
@@ -33,8 +36,8 @@ func setUp(ctx context.Context, conn *pgx.Conn, g *gate.Gate, mayCreate bool) (c
 	if err == nil {
 		err = conn.QueryRow(ctx, `SELECT `+channel).Scan(&channelName)
 	}
-	if err == nil && !areCurrent {
-		err = upgradeFormat1(ctx, conn)
+	if err == nil && format < currentFormat {
+		err = upgrade(ctx, conn, format)
 	}
 	if err == nil {
 		err = reindex(ctx, conn, g)
@@ -71,11 +74,29 @@ func checkWhole(answer pgx.Row) error {
 	return errNotWhole
 }
 
-// upgradeFormat1 adds a column and indexes, in one transaction, and rewrites no row.
-func upgradeFormat1(ctx context.Context, conn *pgx.Conn) error {
-	log.Print("postgres: upgrading the tables from format 1")
-	if _, err := conn.Exec(ctx, `ALTER TABLE events ADD COLUMN IF NOT EXISTS rule bigint NOT NULL DEFAULT 0;`+schema); err != nil {
+const currentFormat = 3
+
+// formatQuery selects 0 if there are no tables.
+const formatQuery = `SELECT CASE
+	WHEN to_regclass('events') IS NULL THEN 0
+	WHEN to_regclass('events_by_rule') IS NULL THEN 1
+	WHEN NOT EXISTS (SELECT FROM pg_attribute WHERE attrelid = to_regclass('events') AND attname = 'filters') THEN 2
+	ELSE 3 END`
+
+// upgradeTables is one transaction. It adds the columns and indexes, and leaves the
+// filters for reindex to fill in, by giving their events a rule that is no gate's.
+const upgradeTables = `
+ALTER TABLE events ADD COLUMN IF NOT EXISTS rule bigint NOT NULL DEFAULT 0, ADD COLUMN IF NOT EXISTS filters bytea;
+` + schema + `;
+UPDATE events SET rule = 1 WHERE access = 'filters'`
+
+func upgrade(ctx context.Context, conn *pgx.Conn, format int) error {
+	log.Printf("postgres: upgrading the tables from format %d", format)
+	if _, err := conn.Exec(ctx, upgradeTables); err != nil {
 		return fmt.Errorf("upgrading the tables: %w", err)
+	}
+	if format > 1 {
+		return nil
 	}
 	var requests int64
 	err := conn.QueryRow(ctx, `SELECT count(*) FROM events WHERE kind = 5`).Scan(&requests)

@@ -19,16 +19,24 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-// format1 is pg_dump --clean of a database that the relay of commit fc18a50 filled.
-// Never rewrite it.
-//
-//go:embed testdata/format1.sql
-var format1 string
+// These are pg_dump --clean of databases that the relays of commits fc18a50 and
+// 02e7991 filled. Never rewrite them.
+var (
+	//go:embed testdata/format1.sql
+	format1 string
+	//go:embed testdata/format2.sql
+	format2 string
+)
 
-func format1Database(t *testing.T) (url string) {
+func databaseOf(t *testing.T, dump string) (url string) {
 	url = db.newDatabase(t)
-	restore(t, url, format1)
+	restore(t, url, dump)
 	return url
+}
+
+func inEachOldFormat(t *testing.T, test func(t *testing.T, dump string)) {
+	t.Run("format 1", func(t *testing.T) { test(t, format1) })
+	t.Run("format 2", func(t *testing.T) { test(t, format2) })
 }
 
 // storedEvents returns what the table holds, by content.
@@ -71,19 +79,68 @@ func rowVersions(t *testing.T, url, condition string) []string {
 }
 
 func TestAFormat1DatabaseOpensWhole(t *testing.T) {
-	url := format1Database(t)
-	events, others := storedEvents(t, url), rowVersions(t, url, `kind <> 1234`)
+	url := databaseOf(t, format1)
+	events, others := storedEvents(t, url), rowVersions(t, url, `kind <> 1234 AND access <> 'filters'`)
 	require.Len(t, events, 18)
 
 	r := startAt(t, url)
 	assert.Equal(t, events, storedEvents(t, url))
 	assertServes(t, r, events)
+	assertSummarized(t, url)
 	assert.NotContains(t, r.Connect().Req(`{}`), "checkpoint")
-	assert.Equal(t, others, rowVersions(t, url, `kind <> 1234`), "only what differs is rebuilt")
+	assert.Equal(t, others, rowVersions(t, url, `kind <> 1234 AND access <> 'filters'`), "only what differs is rebuilt")
 
 	all := rowVersions(t, url, `true`)
 	startAt(t, url)
 	assert.Equal(t, all, rowVersions(t, url, `true`), "and only once")
+}
+
+func assertSummarized(t *testing.T, url string) {
+	assert.Equal(t, []bool{true}, column[bool](t, url, `SELECT DISTINCT filters IS NOT NULL FROM events WHERE access = 'filters'`))
+}
+
+func TestAFormat2DatabaseOpensWhole(t *testing.T) {
+	url := databaseOf(t, format2)
+	events, others := storedEvents(t, url), rowVersions(t, url, `access <> 'filters'`)
+	require.Len(t, events, 18)
+
+	r := startAt(t, url)
+	assert.Equal(t, events, storedEvents(t, url))
+	assertServes(t, r, events)
+	assertSummarized(t, url)
+	assert.Equal(t, others, rowVersions(t, url, `access <> 'filters'`))
+	assert.Equal(t, nip42.PrefixBlocked, r.Connect().Publish(relaytest.ByAlice(1, 20, "deleted")))
+
+	all := rowVersions(t, url, `true`)
+	startAt(t, url)
+	assert.Equal(t, all, rowVersions(t, url, `true`), "it is upgraded only once")
+}
+
+func TestAnUpgradeOutlivesItsProcess(t *testing.T) {
+	inEachOldFormat(t, func(t *testing.T, dump string) {
+		// It stops after it has added the columns, or before it fills in the filters.
+		for _, obstacle := range []string{`LOCK readers IN ROW EXCLUSIVE MODE`, holdOffWriters} {
+			url := databaseOf(t, dump)
+			events, release := storedEvents(t, url), holding(t, url, obstacle)
+			killed := launch(t, url)
+			awaitBlocked(t, url, 1)
+			assert.Contains(t, killed.end(os.Kill), "upgrading the tables")
+			// Or the server would finish the statement.
+			execute(t, url, `SELECT pg_terminate_backend(pid) FROM pg_locks WHERE NOT granted`)
+			release()
+
+			assertServes(t, startAt(t, url), events)
+			assertSummarized(t, url)
+			assert.Equal(t, events, storedEvents(t, url))
+		}
+	})
+}
+
+func TestWhatFormat2WritesAfterTheUpgradeIsServed(t *testing.T) {
+	url := databaseOf(t, format2)
+	r := startAt(t, url)
+	execute(t, url, `UPDATE events SET filters = NULL`)
+	assertServes(t, r, storedEvents(t, url))
 }
 
 func TestWhatFormat1WritesAfterTheUpgradeIsMendedAtTheNextStart(t *testing.T) {
@@ -96,7 +153,7 @@ func TestWhatFormat1WritesAfterTheUpgradeIsMendedAtTheNextStart(t *testing.T) {
 }
 
 func TestTheIndexFollowsAnyChangeOfKinds(t *testing.T) {
-	url := format1Database(t)
+	url := databaseOf(t, format1)
 	events := storedEvents(t, url)
 	for _, cfg := range []gate.Config{
 		{Private: []int{}, AuthorOnly: []int{}}, {Private: []int{1, 1234}}, {Private: []int{1234}, AuthorOnly: []int{1, 4, 5}}, {},
@@ -120,7 +177,7 @@ func TestTheIndexFollowsAnyChangeOfKinds(t *testing.T) {
 func TestTheManualsWayToRebuildEverything(t *testing.T) {
 	const rebuild = `UPDATE events SET rule = 1`
 	require.Contains(t, string(kit.Must(os.ReadFile("../../docs/postgres.md"))), rebuild)
-	url := format1Database(t)
+	url := databaseOf(t, format1)
 	startAt(t, url)
 	execute(t, url, `UPDATE events SET access = 'public', tags = '{}'; DELETE FROM readers;`+rebuild)
 	assertServes(t, startAt(t, url), storedEvents(t, url))
@@ -156,7 +213,7 @@ func TestARebuildOutlivesItsProcess(t *testing.T) {
 }
 
 func TestTwoUpgradeAtOnce(t *testing.T) {
-	url := format1Database(t)
+	url := databaseOf(t, format1)
 	events, release := storedEvents(t, url), holding(t, url, `LOCK events`)
 	one, other := launch(t, url), launch(t, url)
 	awaitBlocked(t, url, 2)
@@ -165,14 +222,14 @@ func TestTwoUpgradeAtOnce(t *testing.T) {
 	other.awaitURL()
 	logs := one.end(os.Kill) + other.end(os.Kill)
 	assert.Equal(t, 1, strings.Count(logs, "3 deletion requests were stored"), logs)
-	assert.Equal(t, 1, strings.Count(logs, "all 5 events are done"), logs)
+	assert.Equal(t, 1, strings.Count(logs, "all 4 events are done"), logs)
 	assertServes(t, startAt(t, url), events)
 }
 
 func TestRequestsThatFormat1Ignored(t *testing.T) {
 	const byID, byAddress = "asked to be deleted", "asked in private to be deleted"
 	t.Run("are carried out when they are sent again", func(t *testing.T) {
-		url := format1Database(t)
+		url := databaseOf(t, format1)
 		events, r := storedEvents(t, url), startAt(t, url)
 		assert.Equal(t, nip42.PrefixBlocked, r.Connect().Publish(events[byAddress]))
 		r.Connect().MustPublish(events["request"], events["stranger's request"])
@@ -180,7 +237,7 @@ func TestRequestsThatFormat1Ignored(t *testing.T) {
 		assertServes(t, r, events)
 	})
 	t.Run("or by the flag", func(t *testing.T) {
-		url := format1Database(t)
+		url := databaseOf(t, format1)
 		events := storedEvents(t, url)
 		launch(t, url, "-apply-deletions").awaitURL()
 		delete(events, byID)
@@ -190,7 +247,7 @@ func TestRequestsThatFormat1Ignored(t *testing.T) {
 }
 
 func TestADamagedEventStopsARebuildAndIsNamed(t *testing.T) {
-	url := format1Database(t)
+	url := databaseOf(t, format1)
 	id := storedEvents(t, url)["checkpoint"].ID
 	execute(t, url, `UPDATE events SET json = '{' WHERE id = '\x`+id+`'`)
 	_, err := opener(url)(kit.Must(gate.New(gate.Config{})), new(relay.Hub))

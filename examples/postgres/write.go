@@ -25,7 +25,7 @@ type row struct {
 	kind, createdAt  int64
 	tags             [][]byte
 	access           string
-	json             []byte
+	json, filters    []byte
 	rule             int64
 	readers          [][]byte
 }
@@ -46,6 +46,7 @@ func newRow(evt *nostr.Event, g *gate.Gate) row {
 		id: unhex(evt.ID)[0], slot: hash(relay.Slot(evt)), pubkey: unhex(evt.PubKey)[0],
 		kind: int64(evt.Kind), createdAt: int64(evt.CreatedAt), tags: [][]byte{}, json: []byte(evt.String()),
 		access: accessOf(audience), readers: unhex(audience.Readers()...), rule: ruleOf(g, evt.Kind).hash(),
+		filters: summarize(evt, g, audience),
 	}
 	for _, tag := range evt.Tags {
 		if len(tag) >= 2 {
@@ -54,9 +55,6 @@ func newRow(evt *nostr.Event, g *gate.Gate) row {
 	}
 	return r
 }
-
-// After the wait for a lock, the next statement must see what its holder wrote.
-var readCommitted = pgx.TxOptions{IsoLevel: pgx.ReadCommitted}
 
 // Save returns nil only once the event is committed.
 func (s *store) Save(ctx context.Context, evt *nostr.Event) error {
@@ -67,22 +65,21 @@ func (s *store) Save(ctx context.Context, evt *nostr.Event) error {
 	defer news.forget()
 
 	var isNew bool
-	err := pgx.BeginTxFunc(ctx, s.pool, readCommitted, func(tx pgx.Tx) (err error) {
-		if isNew, err = s.admit(ctx, tx, evt, r.slot); err != nil {
+	err := transact(ctx, s.pool, func(tx transaction) (err error) {
+		if err := checkWhole(tx.queryRow(ctx, tablesAreWhole, nil)); err != nil {
 			return err
 		}
-		var batch pgx.Batch
-		batch.Queue(tablesAreWhole).QueryRow(checkWhole)
-		if isNew {
-			if !nostr.IsEphemeralKind(evt.Kind) {
-				r.queue(&batch)
-			}
-			news.queue(&batch)
+		isNew, err = s.admit(ctx, tx, evt, r.slot)
+		if isNew && !nostr.IsEphemeralKind(evt.Kind) {
+			err = tx.exec(ctx, insertRow, r.args())
 		}
-		if err := tx.SendBatch(ctx, &batch).Close(); err != nil || evt.Kind != nostr.KindDeletion {
-			return err
+		if err == nil && isNew {
+			err = news.send(ctx, tx)
 		}
-		return s.carryOut(ctx, tx, evt) // even if it is not new: format 1 only stored it
+		if err == nil && evt.Kind == nostr.KindDeletion { // even if it is not new: format 1 only stored it
+			err = s.carryOut(ctx, tx, evt)
+		}
+		return err
 	})
 	switch {
 	case errors.Is(err, relay.ErrOutdated) || errors.Is(err, gate.ErrDeleted):
@@ -96,7 +93,7 @@ func (s *store) Save(ctx context.Context, evt *nostr.Event) error {
 }
 
 // admit reports whether evt is new, and takes the locks that keep it so.
-func (s *store) admit(ctx context.Context, tx pgx.Tx, evt *nostr.Event, slot []byte) (isNew bool, err error) {
+func (s *store) admit(ctx context.Context, tx transaction, evt *nostr.Event, slot []byte) (isNew bool, err error) {
 	if nostr.IsEphemeralKind(evt.Kind) {
 		return true, nil
 	}
@@ -111,12 +108,13 @@ func (s *store) admit(ctx context.Context, tx pgx.Tx, evt *nostr.Event, slot []b
 
 // claimSlot makes the writers of one slot take turns, on every machine, and reports
 // whether evt is newer than what the slot holds.
-func claimSlot(ctx context.Context, tx pgx.Tx, evt *nostr.Event, slot []byte) (isNew bool, err error) {
-	if _, err := tx.Exec(ctx, `SELECT pg_advisory_xact_lock($1)`, int64(binary.BigEndian.Uint64(slot))); err != nil {
+func claimSlot(ctx context.Context, tx transaction, evt *nostr.Event, slot []byte) (isNew bool, err error) {
+	if err := tx.exec(ctx, `SELECT pg_advisory_xact_lock(@lock::bigint)`, pgx.NamedArgs{"lock": int64(binary.BigEndian.Uint64(slot))}); err != nil {
 		return false, err
 	}
 	var stored nostr.Event
-	err = tx.QueryRow(ctx, `SELECT encode(id, 'hex'), created_at FROM events WHERE slot = $1`, slot).Scan(&stored.ID, &stored.CreatedAt)
+	err = tx.queryRow(ctx, `SELECT encode(id, 'hex'), created_at FROM events WHERE slot = @slot`, pgx.NamedArgs{"slot": slot}).
+		Scan(&stored.ID, &stored.CreatedAt)
 	switch {
 	case errors.Is(err, pgx.ErrNoRows):
 		return true, nil
@@ -126,9 +124,14 @@ func claimSlot(ctx context.Context, tx pgx.Tx, evt *nostr.Event, slot []byte) (i
 	return relay.Supersedes(evt, &stored)
 }
 
-func (r row) queue(batch *pgx.Batch) {
-	batch.Queue(`DELETE FROM events WHERE slot = $1`, r.slot)
-	batch.Queue(`INSERT INTO events VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`,
-		r.id, r.slot, r.pubkey, r.kind, r.createdAt, r.tags, r.access, r.json, r.rule)
-	batch.Queue(`INSERT INTO readers SELECT $1, unnest($2::bytea[]), $3`, r.id, r.readers, r.createdAt)
+const insertRow = `
+DELETE FROM events WHERE slot = @slot;
+INSERT INTO events VALUES (@id, @slot, @pubkey, @kind, @created_at, @tags, @access, @json, @rule, @filters);
+INSERT INTO readers SELECT @id, unnest(@readers::bytea[]), @created_at`
+
+func (r row) args() pgx.NamedArgs {
+	return pgx.NamedArgs{
+		"id": r.id, "slot": r.slot, "pubkey": r.pubkey, "kind": r.kind, "created_at": r.createdAt, "tags": r.tags,
+		"access": r.access, "json": r.json, "rule": r.rule, "filters": r.filters, "readers": r.readers,
+	}
 }
