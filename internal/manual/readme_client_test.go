@@ -22,7 +22,7 @@ import (
 func converse(t *testing.T, relayURL, request string, keys ...kit.Key) (heard func() []string) {
 	ws, _, err := websocket.Dial(t.Context(), relayURL, nil)
 	require.NoError(t, err)
-	t.Cleanup(func() { ws.CloseNow() })
+	t.Cleanup(func() { _ = ws.CloseNow() })
 	send := func(msg []byte) { require.NoError(t, ws.Write(t.Context(), websocket.MessageText, msg)) }
 	receive := func() wire.Message {
 		_, msg, err := ws.Read(t.Context())

@@ -15,9 +15,9 @@ import (
 	"github.com/nostracl/nostracl/nip42/relayconn"
 )
 
-func dial(b *testing.B, url string) (conn *relayconn.Conn, hangUp func() error) {
+func dial(b *testing.B, url string) (*relayconn.Conn, *nostr.Connection) {
 	socket := kit.Must(nostr.NewConnection(b.Context(), url, nil, nil))
-	return kit.Must(relayconn.Attach(b.Context(), socket, url)), socket.Close
+	return kit.Must(relayconn.Attach(b.Context(), socket, url)), socket
 }
 
 // BenchmarkFetch5000 takes turns with go-nostr's Relay, which verifies events too.
@@ -29,8 +29,8 @@ func BenchmarkFetch5000(b *testing.B) {
 	}
 	url, stop := startRelay(events...)
 	defer stop()
-	conn, hangUp := dial(b, url)
-	defer hangUp()
+	conn, socket := dial(b, url)
+	defer socket.Close()
 	theirs := kit.Must(nostr.RelayConnect(b.Context(), url))
 	defer theirs.Close()
 
@@ -65,14 +65,14 @@ func BenchmarkIdleSubscriptions(b *testing.B) {
 	var most int64
 	for b.Loop() {
 		before := inUse()
-		conn, hangUp := dial(b, url)
+		conn, socket := dial(b, url)
 		for i := range 100 {
 			_, live, err := conn.Subscribe(b.Context(), nostr.Filter{Kinds: []int{1}, Authors: []string{kit.Hash(strconv.Itoa(i))}})
 			require.NoError(b, err)
 			go live(func(*nostr.Event, error) bool { return true })
 		}
 		most = max(most, inUse()-before)
-		require.NoError(b, hangUp())
+		require.NoError(b, socket.Close())
 	}
 	b.ReportMetric(float64(most), "B-held")
 }

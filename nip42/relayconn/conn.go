@@ -16,8 +16,7 @@ import (
 const (
 	answerTimeout = 15 * time.Second
 	loginTimeout  = 3 * time.Second // for a challenge, or for the OK of an AUTH
-	// nostream drops what arrives before its first message. A relay that has said
-	// nothing for this long is taken for one that never speaks first.
+	// nostream looks a client up before it listens, and then sends its challenge.
 	greetingTimeout = 250 * time.Millisecond
 
 	maxBytes = 64 << 20
@@ -58,6 +57,9 @@ type outgoing struct {
 //
 // The signers are the keys that you are willing to reveal to this relay. With none,
 // the Conn is a visitor. Many relays keep only one login for a connection.
+//
+// Some relays drop what comes before their first message, so a request waits for
+// that, but for no more than a quarter of a second after Attach.
 func Attach(ctx context.Context, socket Socket, relayURL string, signers ...nostr.Signer) (*Conn, error) {
 	if socket == nil {
 		return nil, errors.New("relayconn: the socket is nil")

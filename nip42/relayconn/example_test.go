@@ -3,7 +3,6 @@ package relayconn_test
 import (
 	"context"
 	"fmt"
-	"log"
 
 	"github.com/nbd-wtf/go-nostr"
 
@@ -39,17 +38,17 @@ func Example() {
 
 	signer, err := nip42.NewSigner(nostr.GeneratePrivateKey())
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	note := nostr.Event{Kind: nostr.KindTextNote, CreatedAt: nostr.Now(), Content: "hello"}
 	nip70.Protect(&note) // the relay takes it only from its author, logged in
 	if err := signer.SignEvent(ctx, &note); err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 
 	events, err := publishAndFetch(ctx, url, signer, note, nostr.Filter{Authors: []string{note.PubKey}})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	fmt.Println(len(events), events[0].Content)
 	// Output: 1 hello
@@ -80,20 +79,20 @@ func ExampleConn_Subscribe() {
 	defer cancel()
 	socket, err := nostr.NewConnection(ctx, url, nil, nil)
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer socket.Close()
 	conn, err := relayconn.Attach(ctx, socket, url) // with no signer, a visitor
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	publish := func(content string) {
 		note := nostr.Event{Kind: nostr.KindTextNote, CreatedAt: nostr.Now(), Content: content}
 		if err := note.Sign(nostr.GeneratePrivateKey()); err != nil {
-			log.Fatal(err)
+			panic(err)
 		}
 		if err := conn.Publish(ctx, note); err != nil {
-			log.Fatal(err)
+			panic(err)
 		}
 	}
 

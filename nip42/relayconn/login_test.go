@@ -297,6 +297,13 @@ func TestALoginThatExpires(t *testing.T) {
 		p.refuse(p.hear("AUTH"), "blocked: banned")
 		require.ErrorIs(t, p.login().result(), relayconn.ErrLoginFailed)
 	})
+	inBubble(t, "is no success if the relay hangs up after a hint", func(t *testing.T) {
+		p, _, _ := loggedIn(t, signerOf(kit.Bob), notes)
+		fetch := p.fetch(notes)
+		p.say(`["EOSE",%q,["auth"]]`, p.hear("REQ"))
+		p.hangUp()
+		require.ErrorIs(t, fetch.result(), io.EOF)
+	})
 	inBubble(t, "is renewed on a hint, whose EOSE does not count", func(t *testing.T) {
 		p, _, _ := loggedIn(t, signerOf(kit.Bob), notes)
 		fetch, id := p.fetch(notes), p.hear("REQ")

@@ -21,7 +21,7 @@ import (
 func startRelay(initial ...*nostr.Event) (url string, stop func()) {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		ws := kit.Must(websocket.Accept(w, req, nil))
-		defer ws.CloseNow()
+		defer ws.Close(websocket.StatusNormalClosure, "")
 		send := func(msg []byte) { _ = ws.Write(req.Context(), websocket.MessageText, msg) } // the Read fails too
 		session := kit.Must(nip42.NewVerifier([]string{"ws://" + req.Host})).NewSession()
 		stored, subscriptions := append([]*nostr.Event{}, initial...), map[string]nostr.Filter{}
