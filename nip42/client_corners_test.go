@@ -1,0 +1,110 @@
+package nip42_test
+
+import "testing"
+
+// The empty text is an id like any other, and what is no text is not that id.
+func TestClientTakesNoMalformedMessageForOneWithAnEmptyID(t *testing.T) {
+	playAll(t, map[string]string{
+		"a refusal": `
+			send ["REQ","",{}]
+			recv ["CLOSED",5,"auth-required: no"] => pass`,
+		"a request": `
+			send ["REQ",5,{}]
+			send ["NEG-OPEN",5,{},"61"]
+			send ["EVENT",5]
+			recv ["CLOSED","","auth-required: no"] => pass
+			recv ["NEG-ERR","","auth-required: no"] => pass
+			recv ["OK","",false,"auth-required: no"] => pass`,
+		"a CLOSE": `
+			send ["REQ","",{}]
+			send ["CLOSE",5]
+			recv ["CLOSED","","auth-required: no"] => sign A`,
+		"a NEG-CLOSE": `
+			send ["NEG-OPEN","",{},"61"]
+			send ["NEG-CLOSE",5]
+			recv ["NEG-ERR","","auth-required: no"] => sign A`,
+		"a challenge": `
+			recv ["AUTH",""] => pass
+			authenticate => sign A, sign B, sign C`,
+	})
+}
+
+func TestClientFollowsAHintOnlyWhereItCanHelp(t *testing.T) {
+	playAll(t, map[string]string{
+		"not without one": `
+			hints on
+			send ["REQ","s",{}]
+			recv ["EOSE","s"] => pass`,
+		"not for a COUNT": `
+			hints on
+			send ["COUNT","s",{}]
+			recv ["EOSE","s",["auth"]] => pass`,
+		"not in place of a refusal": `
+			send ["REQ","s",{}]
+			recv ["CLOSED","s","auth-required: no"] => sign A
+			recv ["EOSE","s"] => pass
+			accept A => pass, resend s`,
+		"for a login that may have expired": loggedInAsA + `
+			hints on
+			wait 1h
+			send ["REQ","t",{}]
+			recv ["EOSE","t",["auth"]] => sign A`,
+	})
+}
+
+func TestClientWithASubscriptionFromBeforeItsLogin(t *testing.T) {
+	const anHourLater = `
+		send ["REQ","early",{}]
+		recv ["EOSE","early"] => pass` + loggedInAsA + `
+		wait 1h`
+	playAll(t, map[string]string{
+		"restricted: is no expiry": anHourLater + `
+			recv ["CLOSED","early","restricted: no"] => resend early`,
+		"a key that is set aside is no fresh login": anHourLater + `
+			decline C
+			recv ["CLOSED","early","auth-required: expired"] => sign A`,
+	})
+}
+
+func TestClientRevealsNoSecondKeyWhileANamedOneIsOnItsWay(t *testing.T) {
+	play(t, `
+		recv ["AUTH","one"] => pass
+		send ["EVENT",$protectedB]
+		recv ["OK","protected",false,"auth-required: no"] => sign B
+		send ["REQ","s",{"authors":["$A","$B"]}]
+		recv ["CLOSED","s","auth-required: no"]
+		accept B => pass, resend protected, resend s`)
+}
+
+func TestAuthenticateAfterALoginThatDidNotSucceed(t *testing.T) {
+	playAll(t, map[string]string{
+		"an unanswered one is repeated only for a new challenge": `
+			authenticate => sign A, sign B, sign C
+			stop
+			wait 1h
+			recv ["AUTH","one"] => pass
+			recv ["AUTH","two"] => pass, sign A, sign B, sign C`,
+		"a key whose renewal was declined is of use again": loggedInAsA + `
+			wait 1h
+			decline A
+			authenticate => sign B, sign C
+			send ["REQ","t",{"kinds":[4],"#p":["$A"]}]
+			recv ["CLOSED","t","auth-required: expired"] => sign A`,
+	})
+}
+
+func TestClientRenewsTheRetryOfASubscriptionWhoseEOSEIsHeld(t *testing.T) {
+	play(t, `recv ["AUTH","one"] => pass`+loggedInAsA+`
+		hints on
+		wait 1h
+		recv ["EOSE","s",["auth"]] => sign A
+		recv ["CLOSED","s","auth-required: expired"]
+		accept A => pass, resend s`)
+}
+
+func TestARequestWithNoFilterIsNobodysInbox(t *testing.T) {
+	play(t, `
+		recv ["AUTH","one"] => pass
+		send ["REQ","s"]
+		recv ["CLOSED","s","auth-required: no"] => sign A`)
+}
