@@ -59,7 +59,7 @@ func TestWhatTheBaseLacksIsJoined(t *testing.T) {
 }
 
 func TestWhatIsSealedIsNotJoinedWithWhatIsNot(t *testing.T) {
-	d := newDevice().rewrite(firstSealsKept+1, 1, "seal").rewrite(24, maxSize/20, "")
+	d := newDevice().rewrite(firstSealsKept+1, 1, "seal").rewrite(24, maxSize/20, "merge")
 	assert.Contains(t, d.starts(), uint64(firstSealsKept+1))
 }
 
