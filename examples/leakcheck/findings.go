@@ -36,7 +36,7 @@ func findingsOf(faults []fault) (findings []finding) {
 // distinct returns each value that a part of the faults has, once.
 func (f finding) distinct(part func(fault) string) (values []string) {
 	for _, one := range f {
-		if value := part(one); value != "" && !slices.Contains(values, value) {
+		if value := part(one); !slices.Contains(values, value) {
 			values = append(values, value)
 		}
 	}

@@ -136,6 +136,15 @@ func TestARateLimitIsWaitedOut(t *testing.T) {
 	}
 }
 
+func TestARateLimitIsNoReasonToTryTheMembersKey(t *testing.T) {
+	t.Parallel()
+	for _, limit := range []string{"drops the first EVENT", "drops the first REQ"} {
+		o := leakcheck(t, kit.Alice.Secret, "-rate-wait", "0", onlyDMs, startFaulty(t, limit))
+		assert.Equal(t, couldNotTest, o.status, limit)
+		assert.Empty(t, o.verdicts, limit)
+	}
+}
+
 func TestNothingIsSentBeforeTheRelayListens(t *testing.T) {
 	t.Parallel()
 	o := leakcheck(t, "", "-skip", "reposts,wraps,drafts", startFaulty(t, "is deaf until its challenge", "drops a connection in place of its challenge"))
