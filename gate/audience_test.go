@@ -90,3 +90,9 @@ func TestChecksOfReadingDoNotAllocate(t *testing.T) {
 		}
 	}
 }
+
+func TestAMessageWhoseRecipientsAreAllReadersNeedsNoFilter(t *testing.T) {
+	audience := open.Audience(stored("", 4, 0, p(bob), rp(bob), rp(carol), prpCarol))
+	assert.False(t, audience.HasFilters())
+	assert.ElementsMatch(t, []string{alice, bob}, audience.Readers())
+}

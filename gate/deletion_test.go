@@ -127,5 +127,6 @@ func TestCheckNotDeletedFailsClosed(t *testing.T) {
 		require.ErrorIs(t, moderated.CheckNotDeleted(t.Context(), store, article), cause)
 	}
 	require.ErrorContains(t, open.CheckNotDeleted(t.Context(), nil, note), "no store")
+	require.NoError(t, open.CheckNotDeleted(t.Context(), nil, stored("", 20000, 0)), "an ephemeral event needs none")
 	require.ErrorIs(t, open.CheckNotDeleted(t.Context(), nil, nil), nip42.ErrBadID)
 }

@@ -70,7 +70,7 @@ func pastOneAnAddress(f nostr.Filter) nostr.Filter {
 func (s *source) read(f nostr.Filter, size int) (page, error) {
 	pg, err := s.readOnce(f, size)
 	isAnother := func(evt *nostr.Event) bool { return !evt.Tags.ContainsAny("d", f.Tags["d"]) }
-	if err == nil && f.Tags["d"] != nil && len(f.Kinds) < maxKinds &&
+	if f.Tags["d"] != nil && len(f.Kinds) < maxKinds &&
 		len(pg.events) == nostr.GetTheoreticalLimit(f) && slices.ContainsFunc(pg.events, isAnother) {
 		return s.readOnce(pastOneAnAddress(f), size)
 	}

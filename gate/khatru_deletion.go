@@ -61,13 +61,14 @@ func (k *Khatru) targets(ctx context.Context, f nostr.Filter) (chan *nostr.Event
 		return k.collect(k.expiring(ctx, f))
 	case !isKhatrusAddressLookup(f):
 		return k.collect(k.lookup(ctx).matching(f))
-	case !hasAddress(f.Kinds[0]) || !keys.IsHex(f.Authors[0]):
+	case !hasAddress(f.Kinds[0]):
 		return closedChannel(nil), nil
 	}
 	placeholder := &nostr.Event{ID: keys.Zero, PubKey: f.Authors[0], Kind: f.Kinds[0], CreatedAt: *f.Until, Tags: nostr.Tags{{"d", f.Tags["d"][0]}}}
 	if !k.judgesDeletions.Load() {
-		if results, err := k.collect(k.versionsUpTo(ctx, placeholder)); err != nil || len(results) > 0 {
-			return results, err
+		// khatru would pass over an error. The hook's own lookup reports it.
+		if results, _ := k.collect(k.versionsUpTo(ctx, placeholder)); len(results) > 0 {
+			return results, nil
 		}
 	}
 	return closedChannel([]*nostr.Event{placeholder}), nil

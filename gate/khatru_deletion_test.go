@@ -1,6 +1,7 @@
 package gate_test
 
 import (
+	"context"
 	"errors"
 	"slices"
 	"strings"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/nostracl/nostracl/gate"
 	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/internal/testkit/khatru"
 	"github.com/nostracl/nostracl/nip42"
 )
 
@@ -109,10 +111,45 @@ func TestByHandADeletionNeedsNoOutcomeHook(t *testing.T) {
 
 func TestByHandAFailedLookupIsNoDeletion(t *testing.T) {
 	onWiring(t, byHand, open, []*nostr.Event{article}, func(t *testing.T, r *wired) {
-		r.hooks.Store = failingFrom(2, r.db, errors.New("down"))
-		assert.Equal(t, "blocked: "+storeFailed, r.visitor().Publish(deletion(kit.Alice, a(30023, "none"), a(30023, "plans"))))
-		assert.Equal(t, "down\n", r.log.String())
+		r.hooks.Store = failingFrom(1, r.db, errors.New("down"))
+		assert.Equal(t, "blocked: "+storeFailed, r.visitor().Publish(deletion(kit.Alice, a(30023, "plans"))))
+		assert.Contains(t, r.log.String(), "down")
 	})
+}
+
+func TestByHandALookupThatIsCutShortDeletesWhatItFound(t *testing.T) {
+	target, others := version("", 0), series("other", 200, 1000, 1, nostr.Tag{"d", "other"})
+	for _, evt := range others {
+		evt.Kind = target.Kind
+	}
+	onWiring(t, byHand, moderated, append(others, target), func(t *testing.T, r *wired) {
+		require.Empty(t, r.visitor().Publish(deletion(kit.Alice, a(30023, "none"), a(30023, ""))))
+		assert.NotContains(t, r.db.Events(), target)
+	})
+}
+
+func TestOnlyKhatrusOwnLookupsAreAnsweredWithoutTheStore(t *testing.T) {
+	tagged := stored("tagged", 1, 0, nostr.Tag{"#e", "x"})
+	hooks := &gate.Khatru{
+		Gate: open, IsInternalCall: func(context.Context) bool { return true },
+		Store: storeFunc(func(nostr.Filter) ([]*nostr.Event, error) {
+			return []*nostr.Event{article, tagged, deletion(kit.Stranger, nostr.Tag{"#a", "x"})}, nil
+		}),
+	}
+	hooks.OverwriteDeletionOutcome(t.Context(), new(nostr.Event), nil)
+	ask := func(f nostr.Filter) []string {
+		return contents(khatru.Results{kit.Must(hooks.QueryEvents(t.Context(), f))}.Wait())
+	}
+	kinds, authors, d, until := []int{30023}, []string{alice}, nostr.TagMap{"d": {"plans"}}, &article.CreatedAt
+	for _, f := range []nostr.Filter{
+		{Authors: authors, Tags: d, Until: until}, {Kinds: kinds, Authors: []string{bob, alice}, Tags: d, Until: until},
+		{Kinds: kinds, Authors: authors, Until: until}, {Kinds: kinds, Authors: authors, Tags: d},
+	} {
+		assert.Equal(t, []string{"article"}, ask(f))
+	}
+	hooks.IsInternalCall = nil
+	assert.Equal(t, []string{"tagged"}, ask(nostr.Filter{Kinds: []int{1}, Tags: nostr.TagMap{"#e": {"x"}}}))
+	assert.Empty(t, ask(nostr.Filter{Kinds: []int{5}, Tags: nostr.TagMap{"#a": {"x"}}}))
 }
 
 func TestNoMalformedKeyReachesAStore(t *testing.T) {

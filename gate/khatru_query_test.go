@@ -14,6 +14,7 @@ import (
 
 	"github.com/nostracl/nostracl/gate"
 	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/internal/testkit/eventstore"
 	"github.com/nostracl/nostracl/internal/testkit/khatru"
 )
 
@@ -139,4 +140,12 @@ func TestKhatruLogsAStoresLaterError(t *testing.T) {
 		assert.Equal(t, events[:100], got)
 		assert.Equal(t, "down\n", r.log.String())
 	})
+}
+
+func TestTheRelayItselfGetsWhatWasFoundOfAnIncompleteAnswer(t *testing.T) {
+	db := eventstore.New(eventstore.SQLite3, slices.Concat(series("crowd", 101, 1000, 0), series("older", 1, 999, 0))...)
+	var logged []error
+	hooks := &gate.Khatru{Gate: open, Store: db, OnError: func(err error) { logged = append(logged, err) }}
+	assert.Len(t, kit.Must(hooks.QueryEvents(gate.Trusted(t.Context()), nostr.Filter{})), 101)
+	assert.Equal(t, []error{gate.ErrIncomplete}, logged)
 }

@@ -1,6 +1,7 @@
 package gate_test
 
 import (
+	"context"
 	"fmt"
 	"log"
 	"strings"
@@ -143,6 +144,21 @@ func TestKhatruIsSparedATagThatWouldCrashIt(t *testing.T) {
 		reject, _ := hooks.RejectEvent(t.Context(), kit.Alice.Sign(nostr.Event{Kind: kind, Tags: nostr.Tags{{}, {"d"}, {"d", "x"}}}))
 		assert.Equal(t, want, reject, kind)
 	}
+	reject, _ := hooks.RejectEvent(t.Context(), kit.Alice.Sign(nostr.Event{Kind: 30000, Tags: nostr.Tags{{"hidden"}, {"d", "x"}, {"d"}}}))
+	assert.False(t, reject, "khatru reads the first d tag alone")
+	_, reason := hooks.RejectEvent(t.Context(), &nostr.Event{Kind: 30000, Tags: nostr.Tags{{"d"}}})
+	assert.Contains(t, reason, "pubkey", "the first fault is the one to name")
+}
+
+func TestAZeroGateTrustsNobody(t *testing.T) {
+	ctx := gate.Trusted(eventstore.SetNegentropy(t.Context()))
+	for _, isInternal := range []bool{false, true} {
+		hooks := &gate.Khatru{Store: eventstore.New(eventstore.Badger, note), IsInternalCall: func(context.Context) bool { return isInternal }}
+		reject, _ := hooks.RejectFilter(ctx, nostr.Filter{})
+		assert.True(t, reject)
+		assert.Empty(t, khatru.Results{kit.Must(hooks.QueryEvents(ctx, nostr.Filter{IDs: []string{note.ID}}))}.Wait())
+	}
+	assert.False(t, open.Audience(nil).Allows(alice))
 }
 
 func TestABroadcastCompilesEachEventOnce(t *testing.T) {
@@ -163,6 +179,11 @@ func TestABroadcastCompilesEachEventOnce(t *testing.T) {
 	assert.False(t, hooks.PreventBroadcast(stranger, note))
 	assert.True(t, hooks.PreventBroadcast(stranger, &nostr.Event{ID: note.ID, Tags: forBob.Tags}), "an id is not trusted alone")
 	assert.True(t, hooks.PreventBroadcast(alice, nil))
+
+	reused := *note
+	assert.False(t, hooks.PreventBroadcast(stranger, &reused))
+	reused = *forBob
+	assert.True(t, hooks.PreventBroadcast(stranger, &reused), "nor is a pointer")
 }
 
 func TestASecondBroadcastAsksForTheRuleAgain(t *testing.T) {

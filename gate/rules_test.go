@@ -68,6 +68,7 @@ func TestARepostCannotLiftARule(t *testing.T) {
 	}
 	require.NoError(t, g.CheckPublish(repeated(8)))
 	require.ErrorIs(t, g.CheckPublish(repeated(9)), nip76.ErrEmbedded, "too many readings to try")
+	require.NoError(t, open.CheckPublish(repeated(9)), "with no rules, none is tried")
 }
 
 func TestARuleSeesEveryFieldOfAnEmbeddedEvent(t *testing.T) {

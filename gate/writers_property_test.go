@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
-	"strings"
 	"sync"
 	"testing"
 
@@ -14,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/nostracl/nostracl/gate"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/internal/testkit/eventstore"
 )
@@ -51,14 +51,17 @@ func (m *mishaps) around(write writeHook) []writeHook {
 	}}
 }
 
-// publishAtOnce sends each event again for as long as it gets an error.
+// publishAtOnce sends each event again until it is taken, or is said to be deleted.
 func publishAtOnce(r *wired, events []*nostr.Event) {
 	var writers sync.WaitGroup
 	for _, evt := range events {
 		writers.Add(1)
 		go func() {
 			defer writers.Done()
-			for ws := r.visitor(); strings.HasPrefix(ws.Publish(evt), "error:"); {
+			for range 100 { // more than there are failures
+				if reason := r.visitor().Publish(evt); reason == "" || reason == gate.ErrDeleted.Error() {
+					return
+				}
 			}
 		}()
 	}

@@ -1,0 +1,124 @@
+package gate_test
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/nostracl/nostracl/gate"
+	kit "github.com/nostracl/nostracl/internal/testkit"
+	"github.com/nostracl/nostracl/internal/testkit/eventstore"
+)
+
+// byThrees makes a crowd out of few events.
+var byThrees = kit.Must(gate.New(gate.Config{PageSize: 3}))
+
+// scripted gives the answers in turn, and then nothing.
+func scripted(answers ...[]*nostr.Event) gate.Store {
+	return storeFunc(func(nostr.Filter) (answer []*nostr.Event, _ error) {
+		if len(answers) > 0 {
+			answer, answers = answers[0], answers[1:]
+		}
+		return answer, nil
+	})
+}
+
+func TestWhetherACrowdIsWholeIsJudgedByAQueryForAnything(t *testing.T) {
+	crowd, others := series("crowd", 7, 1000, 0), series("other", 8, 2000, 1, cat)
+	for name, c := range map[string]struct {
+		sample []*nostr.Event
+		err    error
+		want   error
+	}{
+		"the store gives more":            {others, nil, nil},
+		"it gives as many, and others":    {others[:7], nil, gate.ErrIncomplete},
+		"it holds nothing else":           {crowd, nil, nil},
+		"it gives fewer, so it is no cap": {others[:2], nil, nil},
+		"it fails":                        {nil, errors.New("down"), gate.ErrIncomplete},
+	} {
+		store := storeFunc(func(f nostr.Filter) ([]*nostr.Event, error) {
+			switch {
+			case f.Kinds == nil:
+				return c.sample, c.err
+			case f.Until != nil:
+				return nil, nil
+			}
+			return crowd[:min(f.Limit, len(crowd))], nil
+		})
+		count, err := byThrees.Count(t.Context(), store, nostr.Filter{Kinds: []int{1}})
+		require.ErrorIs(t, err, c.want, name)
+		assert.EqualValues(t, 7, count, name)
+	}
+}
+
+func TestAGapIsNotForgottenAtTheNextCrowd(t *testing.T) {
+	capped := eventstore.New(eventstore.PostgreSQL.WithCap(8), slices.Concat(series("cut", 9, 1000, 0), series("whole", 7, 999, 0))...)
+	store := storeFunc(func(f nostr.Filter) ([]*nostr.Event, error) {
+		if f.Until != nil {
+			f.Limit = min(f.Limit, 7) // the cap cannot be told from the end
+		}
+		return alone(capped, f), nil
+	})
+	_, err := byThrees.Count(t.Context(), store, nostr.Filter{})
+	require.ErrorIs(t, err, gate.ErrIncomplete)
+}
+
+func TestACrowdJustBeforeSinceIsNotRead(t *testing.T) {
+	store := eventstore.New(eventstore.SQLite3, series("crowd", 101, 999, 0)...)
+	assert.Empty(t, kit.Must(collect(open.Query(t.Context(), store, nostr.Filter{Since: at(1000), Limit: 100}))))
+	assert.EqualValues(t, 1, store.Queries.Load())
+}
+
+func TestACrowdAtTheFirstOfAllDatesEnds(t *testing.T) {
+	store := eventstore.New(eventstore.PostgreSQL, append(series("crowd", 7, math.MinInt64, 0), stored("other", 7, 1))...)
+	assert.EqualValues(t, 7, kit.Must(byThrees.Count(t.Context(), store, nostr.Filter{Kinds: []int{1}})))
+}
+
+func TestACrowdThatIsDeletedMeanwhileIsNoGap(t *testing.T) {
+	crowd := series("crowd", 3, 1000, 0, rp(bob))
+	events, err := collect(kit.Must(gate.New(gate.Config{PageSize: 4})).Query(t.Context(), scripted(crowd, crowd), nostr.Filter{Limit: 3}))
+	require.NoError(t, err)
+	assert.Empty(t, events)
+}
+
+func TestCancellingWhileACrowdIsReadIsNoCap(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	store := interrupted{eventstore.New(eventstore.PostgreSQL, series("crowd", 9, 1000, 0, rp(bob))...), func(query int64) error {
+		if query == 2 {
+			cancel()
+		}
+		return nil
+	}}
+	_, err := collect(byThrees.Query(ctx, store, nostr.Filter{Search: "crowd", Limit: 3}))
+	require.ErrorIs(t, err, context.Canceled)
+}
+
+func TestAShortPageThatDoesNotOverlapStartsAgain(t *testing.T) {
+	newer, tied := series("newer", 2, 1002, 1, rp(bob)), series("tied", 2, 1000, 0, rp(bob))
+	missed := stored("missed", 1, 1001)
+	first := append(slices.Clone(newer), tied[0])
+	events, err := collect(byThrees.Query(t.Context(), scripted(first, tied[1:], []*nostr.Event{missed}), nostr.Filter{Limit: 3}))
+	require.NoError(t, err)
+	assert.Equal(t, []*nostr.Event{missed}, events)
+}
+
+func TestMaxScanHoldsForAStoreThatIgnoresTheLimit(t *testing.T) {
+	g := kit.Must(gate.New(gate.Config{MaxScan: 5}))
+	count, err := g.Count(t.Context(), scripted(series("note", 9, 1000, 1)), nostr.Filter{})
+	require.ErrorIs(t, err, gate.ErrIncomplete)
+	assert.EqualValues(t, 5, count)
+}
+
+func TestALongLimitSpendsNoScanOnReadingTwice(t *testing.T) {
+	g := kit.Must(gate.New(gate.Config{PageSize: 10, MaxScan: 30}))
+	events, err := collect(g.Query(t.Context(), eventstore.New(eventstore.PostgreSQL, series("note", 25, 1000, 1)...), nostr.Filter{Limit: 25}))
+	require.NoError(t, err)
+	assert.Len(t, events, 25)
+}
