@@ -41,11 +41,11 @@ func (r *Relay) AddEvent(ctx context.Context, evt *nostr.Event) (skipBroadcast b
 	if nostr.IsEphemeralKind(evt.Kind) {
 		return false, nil
 	}
-	switch err := r.store(ctx, evt); err { //nolint:errorlint // as khatru does
+	switch err := r.store(ctx, evt); err {
 	case nil:
 		r.track(evt)
 		return false, nil
-	case eventstore.ErrDupEvent:
+	case eventstore.ErrDupEvent: //nolint:errorlint // as khatru does
 		return true, nil
 	default:
 		return false, errors.New(nostr.NormalizeOKMessage(err.Error(), "error"))
