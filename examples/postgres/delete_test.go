@@ -21,10 +21,15 @@ func TestADeletionWinsARaceBetweenProcesses(t *testing.T) {
 }
 
 func TestARequestWaitsForAnEventThatHasPassedTheCheck(t *testing.T) {
+	assert.Equal(t, []string{"EOSE"}, notesAfterARace(t, kit.Alice))
+	assert.Equal(t, []string{"racing", "EOSE"}, notesAfterARace(t, kit.Stranger))
+}
+
+func notesAfterARace(t *testing.T, signer kit.Key) []string {
 	url := db.newSchema(t)
 	publisher, deleter := startAt(t, url).Connect(), startAt(t, url).Connect()
 	evt := relaytest.ByAlice(1, 0, "racing")
-	request := relaytest.Deletion(kit.Alice, evt)
+	request := relaytest.Deletion(signer, evt)
 	// The writer of evt stops at the lock of its slot, which comes after the check.
 	release := holding(t, url, fmt.Sprintf(`SELECT pg_advisory_xact_lock(%d)`, int64(binary.BigEndian.Uint64(hash(evt.ID)))))
 	publisher.Send(`["EVENT",%s]`, evt)
@@ -35,7 +40,7 @@ func TestARequestWaitsForAnEventThatHasPassedTheCheck(t *testing.T) {
 
 	require.Empty(t, publisher.Refusal(evt.ID))
 	require.Empty(t, deleter.Refusal(request.ID))
-	assert.Equal(t, []string{"request", "EOSE"}, publisher.Req(`{}`))
+	return publisher.Req(`{"kinds":[1]}`)
 }
 
 func TestAnEventWaitsForARequestThatIsBeingCarriedOut(t *testing.T) {

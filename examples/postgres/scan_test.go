@@ -65,7 +65,7 @@ func TestHugeFiltersCrowdOutNoSmallOnes(t *testing.T) {
 	assert.Equal(t, []string{"huge"}, s.bobsPage(t, 1))
 	assert.EqualValues(t, 2, kit.Must(s.Count(t.Context(), nostr.Filters{{}}, []string{bob})))
 
-	delay = maxScanTime
+	delay = maxScanTime + time.Second
 	assert.Contains(t, s.bobsPage(t, 10), "small")
 }
 
