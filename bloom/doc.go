@@ -26,7 +26,8 @@
 // byte, with SHA-256. The hash is an unsigned big-endian number, and modulo bits
 // it is the index of a bit. Bit i is 1<<(i%8) of byte i/8. The array is written
 // without its trailing zero bytes. The draft leaves the sign, the bit order and
-// the trimming open; these choices reproduce its test vector.
+// the trimming open; these choices reproduce its test vector. A filter of no rounds
+// would match everyone, so it is refused.
 //
 // Every later version reads what this one writes.
 package bloom

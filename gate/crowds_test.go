@@ -58,13 +58,8 @@ func TestWhetherACrowdIsWholeIsJudgedByAQueryForAnything(t *testing.T) {
 }
 
 func TestAGapIsNotForgottenAtTheNextCrowd(t *testing.T) {
-	capped := eventstore.New(eventstore.PostgreSQL.WithCap(8), slices.Concat(series("cut", 9, 1000, 0), series("whole", 7, 999, 0))...)
-	store := storeFunc(func(f nostr.Filter) ([]*nostr.Event, error) {
-		if f.Until != nil {
-			f.Limit = min(f.Limit, 7) // the cap cannot be told from the end
-		}
-		return alone(capped, f), nil
-	})
+	cut, whole, others := series("cut", 3, 1000, 0), series("whole", 3, 999, 0), series("other", 4, 2000, 1)
+	store := scripted(cut, cut, others[:3], whole, whole, others) // each crowd twice, and then a query for anything
 	_, err := byThrees.Count(t.Context(), store, nostr.Filter{})
 	require.ErrorIs(t, err, gate.ErrIncomplete)
 }
@@ -80,24 +75,25 @@ func TestACrowdAtTheFirstOfAllDatesEnds(t *testing.T) {
 	assert.EqualValues(t, 7, kit.Must(byThrees.Count(t.Context(), store, nostr.Filter{Kinds: []int{1}})))
 }
 
-func TestACrowdThatIsDeletedMeanwhileIsNoGap(t *testing.T) {
-	crowd := series("crowd", 3, 1000, 0, rp(bob))
-	events, err := collect(kit.Must(gate.New(gate.Config{PageSize: 4})).Query(t.Context(), scripted(crowd, crowd), nostr.Filter{Limit: 3}))
-	require.NoError(t, err)
-	assert.Empty(t, events)
+func TestAShortAnswerEndsACrowdOfAnySize(t *testing.T) {
+	store := eventstore.New(eventstore.PostgreSQL, series("crowd", 50, 1000, 0, rp(bob))...)
+	assert.Empty(t, kit.Must(collect(open.Query(t.Context(), store, nostr.Filter{Limit: 50}))))
 }
 
 func TestCancellingWhileACrowdIsReadIsNoCap(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	store := interrupted{eventstore.New(eventstore.PostgreSQL, series("crowd", 9, 1000, 0, rp(bob))...), func(query int64) error {
-		if query == 2 {
-			cancel()
-		}
-		return nil
-	}}
-	_, err := collect(byThrees.Query(ctx, store, nostr.Filter{Search: "crowd", Limit: 3}))
-	require.ErrorIs(t, err, context.Canceled)
+	var last error
+	for _, last = range byThrees.Query(ctx, scripted(series("crowd", 3, 1000, 0)), nostr.Filter{Search: "crowd"}) {
+		cancel()
+	}
+	require.ErrorIs(t, last, context.Canceled)
+}
+
+func TestASyncThatRunsOutOfPatienceOnItsLastPageSaysSo(t *testing.T) {
+	r := wire(kit.Must(gate.New(gate.Config{MaxScan: 5})), eventstore.New(eventstore.PostgreSQL, series("hidden", 6, 1000, 1, rp(bob))...), install)
+	r.visitor().Sync(nostr.Filter{})
+	assert.Contains(t, r.log.String(), gate.ErrIncomplete.Error())
 }
 
 func TestAShortPageThatDoesNotOverlapStartsAgain(t *testing.T) {

@@ -22,6 +22,9 @@ import (
 // OverwriteDeletionOutcome hook. hooks must have its Gate, Store, GetAuthed and
 // IsInternalCall. Otherwise Install changes nothing, and its error says what to do.
 //
+// ServiceURL is the URL that clients dial, with http for ws: "https://relay.example", or
+// "http://127.0.0.1:3334". Logins for any other fail, and khatru does not say why.
+//
 // It replaces the hooks for QueryEvents, CountEvents and CountEventsHLL, because khatru
 // serves whatever any of them gives. It adds the gate's checks behind your own.
 //

@@ -123,6 +123,7 @@ func TestAuthors(t *testing.T) {
 	require.ErrorIs(t, g.CheckPublish(note), nip42.ErrAuthRequired)
 	require.ErrorIs(t, g.CheckPublish(kit.Bob.Note(), bob), nip42.ErrRestricted)
 	require.NoError(t, g.CheckPublish(note, bob))
+	require.ErrorIs(t, g.CheckPublish(kit.Alice.Note(nip70.Tag()), bob), nip42.ErrRestricted, "a writer is not the author")
 }
 
 var nobodys = kit.Must(gate.New(gate.Config{

@@ -30,5 +30,8 @@
 // Send a [Request] only to a client that you know speaks this draft: NIP-42
 // clients take its text for a new challenge.
 //
-// URLs and the window match as in package nip42.
+// URLs and the window match as in package nip42, not only in their canonical spelling.
+// A login with a bad delegation, or with two, authenticates nobody, not even its signer.
+// The draft's messages lost their placeholders; [Request], [Accept] and [Decline] say how
+// we read them.
 package nip41

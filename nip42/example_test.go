@@ -43,7 +43,6 @@ func Example() {
 // Make and verify a login.
 func ExampleVerify() {
 	secretKey := nostr.GeneratePrivateKey()
-	me, _ := nostr.GetPublicKey(secretKey)
 
 	challenge := nip42.NewChallenge() // the relay sends one to each connection
 	login := nip42.NewEvent("wss://relay.example", challenge, time.Now())
@@ -51,8 +50,8 @@ func ExampleVerify() {
 		log.Fatal("the secret key is not valid")
 	}
 	pubkey, err := nip42.Verify(&login, challenge, "wss://relay.example", time.Now())
+	fmt.Println(pubkey == login.PubKey, err) // true <nil>
 
-	fmt.Println(pubkey == me, err)
 	_, err = nip42.Verify(&login, challenge, "wss://other.example", time.Now())
 	fmt.Println(err)
 	// Output:

@@ -23,4 +23,9 @@
 //
 // Any tag whose first element is "-" protects. Implementations disagree about
 // ["-", "x"], and this reading spreads nothing that its author meant to keep.
+//
+// Only kinds 6, 16 and 4550 embed an event; one that is pasted into a note is text. They
+// are read as loosely as any client might: any spacing, escapes, key order or case,
+// repeated keys, trailing text, and the malformed JSON that go-nostr accepts. [Repost]
+// leaves a message or a gift wrap out, but no check refuses a repost that has one.
 package nip70
