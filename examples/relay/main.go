@@ -4,6 +4,22 @@
 // The code is in examples/internal/relay: rules.go makes the gate, access.go checks
 // logins, and handlers.go and requests.go call both. memory.go carries out deletion
 // requests.
+//
+// # Limits
+//
+//	A message                  1 MiB, or the client is disconnected
+//	A connection               32 subscriptions and 10 NIP-41 logins, or rate-limited:
+//	A request                  16 filters, 256 lists, 2,000 values and an id of 64 characters, or invalid:
+//	An event                   100,000 tags and tag elements, or invalid:
+//	A deletion request         2,000 events and addresses, or invalid:
+//	Stored results             the newest 500 for a filter, and 64 MiB of memory for a request
+//	What a subscription knows  at least the last 8,000 events that it sent; an older one may come again
+//	The store                  10,000 events and 64 MiB of memory; the first to arrive is forgotten
+//	A slow reader              4,096 events or 32 MiB behind, or 10 s for a write, and it is disconnected
+//
+// It does not limit connections or their rate, it ignores search, and it carries out
+// neither requests to vanish nor expiry. The store forgets a deletion request as it does
+// any event, and its targets can then be published again.
 package main
 
 import (
