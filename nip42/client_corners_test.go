@@ -25,6 +25,7 @@ func TestClientTakesNoMalformedMessageForOneWithAnEmptyID(t *testing.T) {
 			recv ["NEG-ERR","","auth-required: no"] => sign A`,
 		"a challenge": `
 			recv ["AUTH",""] => pass
+			recv ["AUTH","cut short" => pass
 			authenticate => sign A, sign B, sign C`,
 	})
 }
@@ -107,4 +108,60 @@ func TestARequestWithNoFilterIsNobodysInbox(t *testing.T) {
 		recv ["AUTH","one"] => pass
 		send ["REQ","s"]
 		recv ["CLOSED","s","auth-required: no"] => sign A`)
+}
+
+func TestClientTakesOnlyAnAUTHEventForALogin(t *testing.T) {
+	for _, sent := range []string{
+		`["AUTH",{"kind":22242,"pubkey":"$A","id":"short"}]`,
+		`["AUTH",{"kind":22241,"pubkey":"$A","id":"$B"}]`,
+		`["AUTH",{"kind":22242,"pubkey":"$A","id":"$B","tags":5}]`,
+		`["OTHER",{"kind":22242,"pubkey":"$A","id":"$B"}]`,
+	} {
+		play(t, `
+			recv ["AUTH","one"] => pass
+			send ["REQ","s",{}]
+			recv ["CLOSED","s","auth-required: no"] => sign A
+			send `+sent+`
+			accept A => pass, resend s`)
+	}
+}
+
+func TestClientGivesARequestEveryChanceThatItHas(t *testing.T) {
+	const renewed = ` => sign A
+		accept A => pass, resend s`
+	playAll(t, map[string]string{
+		"its first retry is no renewal": `
+			send ["REQ","s",{}]` + expiry(1) + renewed + expiry(2) + renewed + expiry(3) + renewed + expiry(4) + renewed + expiry(5) + " => pass",
+		"another filter under the same id is a new request": loggedInAsA + `
+			wait 1h
+			send ["REQ","s",{"kinds":[1]}]
+			recv ["CLOSED","s","auth-required: no"]` + renewed,
+		"any key may help if one filter names no owner": `
+			send ["REQ","s",{"kinds":[4],"#p":["$B"]},{"kinds":[4]}]
+			recv ["CLOSED","s","auth-required: no"] => sign B
+			refuse B => pass, sign A`,
+	})
+}
+
+func TestClientWaitsForNoChallengeThatNothingNeeds(t *testing.T) {
+	play(t, `authenticating? => false`)
+}
+
+func TestClientWithAStrangersProtectedEvent(t *testing.T) {
+	const sent = `
+		send ["EVENT",{"id":"theirs","pubkey":"stranger","tags":[["-"]]}]`
+	playAll(t, map[string]string{
+		"the relay may want any login": sent + `
+			recv ["OK","theirs",false,"auth-required: no"] => sign A`,
+		"blocked: is final": loggedInAsA + sent + `
+			recv ["OK","theirs",false,"blocked: not yours"] => pass`,
+	})
+}
+
+func TestClientTriesALoginThatIsNewerThanTheRequestBeforeItSignsAgain(t *testing.T) {
+	play(t, `
+		recv ["AUTH","one"] => pass
+		send ["REQ","slow",{"kinds":[4],"#p":["$A"]}]`+loggedInAsA+`
+		wait 1m
+		recv ["CLOSED","slow","auth-required: no"] => resend slow`)
 }

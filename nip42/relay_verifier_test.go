@@ -219,3 +219,10 @@ func FuzzAuthTags(f *testing.F) {
 		}
 	})
 }
+
+func TestTheChallengeCountsOnlyInItsOwnTag(t *testing.T) {
+	evt := nip42.NewEvent(relayURL, "another connection's", kit.Now)
+	evt.Tags = append(evt.Tags, nostr.Tag{"t", "ours"}, nostr.Tag{"challenge"})
+	_, err := nip42.Verify(kit.Alice.Sign(evt), "ours", relayURL, kit.Now)
+	require.ErrorIs(t, err, nip42.ErrWrongChallenge)
+}

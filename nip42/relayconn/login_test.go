@@ -217,6 +217,13 @@ func TestLoggingInOnARefusal(t *testing.T) {
 		p.accept(p.hear("EVENT"))
 		require.NoError(t, publish.result())
 	})
+	inBubble(t, "is not waited for if the relay changes its mind", func(t *testing.T) {
+		p := attach(t, signerOf(kit.Alice))
+		publish, id := p.publish(first), p.hear("EVENT")
+		p.refuse(id, authRequired)
+		p.accept(id)
+		require.NoError(t, publish.result())
+	})
 	inBubble(t, "gives the second try a deadline", func(t *testing.T) {
 		p := attach(t, signerOf(kit.Alice))
 		p.say(challenge)
