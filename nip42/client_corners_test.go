@@ -22,6 +22,7 @@ func TestClientTakesNoMalformedMessageForOneWithAnEmptyID(t *testing.T) {
 		"a NEG-CLOSE": `
 			send ["NEG-OPEN","",{},"61"]
 			send ["NEG-CLOSE",5]
+			send ["NEG-MSG","","61"]
 			recv ["NEG-ERR","","auth-required: no"] => sign A`,
 		"a challenge": `
 			recv ["AUTH",""] => pass
@@ -85,6 +86,11 @@ func TestAuthenticateAfterALoginThatDidNotSucceed(t *testing.T) {
 			wait 1h
 			recv ["AUTH","one"] => pass
 			recv ["AUTH","two"] => pass, sign A, sign B, sign C`,
+		"a refused one is repeated after a minute": `
+			authenticate => sign A, sign B, sign C
+			refuse A => pass
+			wait 1m
+			recv ["AUTH","one"] => pass, sign A`,
 		"a key whose renewal was declined is of use again": loggedInAsA + `
 			wait 1h
 			decline A
@@ -136,6 +142,10 @@ func TestClientGivesARequestEveryChanceThatItHas(t *testing.T) {
 			wait 1h
 			send ["REQ","s",{"kinds":[1]}]
 			recv ["CLOSED","s","auth-required: no"]` + renewed,
+		"any key may help if one filter names no kind": `
+			send ["REQ","s",{"kinds":[4],"#p":["$B"]},{"#p":["$B"]}]
+			recv ["CLOSED","s","auth-required: no"] => sign B
+			refuse B => pass, sign A`,
 		"any key may help if one filter names no owner": `
 			send ["REQ","s",{"kinds":[4],"#p":["$B"]},{"kinds":[4]}]
 			recv ["CLOSED","s","auth-required: no"] => sign B
@@ -164,4 +174,17 @@ func TestClientTriesALoginThatIsNewerThanTheRequestBeforeItSignsAgain(t *testing
 		send ["REQ","slow",{"kinds":[4],"#p":["$A"]}]`+loggedInAsA+`
 		wait 1m
 		recv ["CLOSED","slow","auth-required: no"] => resend slow`)
+}
+
+func TestClientWhileAnAUTHIsUnanswered(t *testing.T) {
+	playAll(t, map[string]string{
+		"a new challenge waits for the answer": `
+			authenticate => sign A, sign B, sign C
+			recv ["AUTH","two"] => pass`,
+		"blocked: may be about that key": `
+			send ["REQ","s",{}]
+			recv ["CLOSED","s","auth-required: no"] => sign A
+			send ["EVENT",$protectedB]
+			recv ["OK","protected",false,"blocked: not yours"] => sign B`,
+	})
 }

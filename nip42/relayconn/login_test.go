@@ -237,8 +237,11 @@ func TestLoggingInOnARefusal(t *testing.T) {
 	inBubble(t, "leaves the refusal if no challenge comes, or the relay hangs up", func(t *testing.T) {
 		p := attach(t, signerOf(kit.Bob))
 		fetch := p.fetch(notes)
+		wait(2 * time.Second)
 		p.closed(p.hear("REQ"), authRequired)
-		wait(3 * time.Second)
+		wait(2 * time.Second)
+		require.False(t, fetch.returned())
+		wait(time.Second)
 		require.EqualError(t, fetch.result(), authRequired)
 
 		fetch = p.fetch(notes)
