@@ -147,14 +147,21 @@ func TestClientGivesARequestEveryChanceThatItHas(t *testing.T) {
 			recv ["CLOSED","s","auth-required: no"] => sign B
 			refuse B => pass, sign A`,
 		"any key may help if one filter names no owner": `
-			send ["REQ","s",{"kinds":[4],"#p":["$B"]},{"kinds":[4]}]
+			send ["REQ","s",{"kinds":[4]},{"kinds":[4],"#p":["$B"]}]
 			recv ["CLOSED","s","auth-required: no"] => sign B
 			refuse B => pass, sign A`,
 	})
 }
 
 func TestClientWaitsForNoChallengeThatNothingNeeds(t *testing.T) {
-	play(t, `authenticating? => false`)
+	play(t, `
+		authenticating? => false
+		authenticate
+		decline A
+		decline B
+		authenticating? => true
+		decline C
+		authenticating? => false`)
 }
 
 func TestClientWithAStrangersProtectedEvent(t *testing.T) {
@@ -185,6 +192,11 @@ func TestClientWhileAnAUTHIsUnanswered(t *testing.T) {
 			send ["REQ","s",{}]
 			recv ["CLOSED","s","auth-required: no"] => sign A
 			send ["EVENT",$protectedB]
-			recv ["OK","protected",false,"blocked: not yours"] => sign B`,
+			recv ["OK","protected",false,"ERROR: blocked: not yours"] => sign B`,
+		"but not if that key is the author's": `
+			send ["REQ","s",{"#p":["$B"]}]
+			recv ["CLOSED","s","auth-required: no"] => sign B
+			send ["EVENT",$protectedB]
+			recv ["OK","protected",false,"blocked: banned"] => pass`,
 	})
 }
