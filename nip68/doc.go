@@ -42,6 +42,24 @@
 // can. Being listed is no sign that a member agrees with the content. In a
 // document of kind 3 or 10000, other clients read the members as follows or mutes.
 //
+// # Where the draft is silent
+//
+//   - Kinds 0 and 3 count as replaceable.
+//   - Nothing marks content as encrypted. Content of 132 or more base64 characters that
+//     starts with NIP-44's version byte is taken for encrypted, and must decrypt.
+//   - Other content is taken for encrypted if it could be ciphertext (it is blank, behind
+//     NIP-44's # flag, binary, or mostly encoded data) and the document has a viewer's wrap,
+//     or if it holds a payload that the editing key authenticates. White space in a payload
+//     is ignored, blank content opens as encrypted, and other damage is [ErrUndecryptable].
+//   - Content of 65,536 bytes and more uses NIP-44's extended length prefix, which go-nostr
+//     v0.52.3 cannot read.
+//   - A p tag is a wrap if its fourth element has a payload's shape. A damaged or stale wrap
+//     is carried over, and its member has no role. A member listed twice has the better role.
+//     A wrap for the document's own key is kept, but is no member, and never enters a fork.
+//   - A version is dated at least a second after the last. A former editor can block later
+//     versions by using the last possible date, and only a fork starts afresh.
+//   - A [Replica] adds one nip68-replica tag, which only editors can read. A fork drops it.
+//
 // # Limits and compatibility
 //
 // A document has at most 10,000 wraps and 16 MiB of content; most relays take far

@@ -72,10 +72,10 @@ func ExampleOpen() {
 	check(doc.Grant(nip68.Member{PubKey: alice, Role: nip68.Editor}, nip68.Member{PubKey: bob, Role: nip68.Viewer}))
 	evt, err := doc.Seal(time.Now()) // signed, and ready to publish
 	check(err)
-	opened, err := nip68.Open(evt, bobSecret) // Bob can read opened.Content, but not change it
+	opened, err := nip68.Open(evt, bobSecret)
 	check(err)
+	fmt.Println(opened.Role(), "reads", opened.Content) // viewer reads first draft
 
-	fmt.Println(opened.Role(), "reads", opened.Content)
 	_, err = opened.Seal(time.Now())
 	fmt.Println(err)
 	// Output:
