@@ -59,7 +59,7 @@ func TestWhetherACrowdIsWholeIsJudgedByAQueryForAnything(t *testing.T) {
 
 func TestAGapIsNotForgottenAtTheNextCrowd(t *testing.T) {
 	cut, whole, others := series("cut", 3, 1000, 0), series("whole", 3, 999, 0), series("other", 4, 2000, 1)
-	store := scripted(cut, cut, others[:3], whole, whole, others) // each crowd twice, and then a query for anything
+	store := scripted(cut, cut, cut, others[:3], whole, whole, others) // a crowd that does not grow leads to a query for anything
 	_, err := byThrees.Count(t.Context(), store, nostr.Filter{})
 	require.ErrorIs(t, err, gate.ErrIncomplete)
 }

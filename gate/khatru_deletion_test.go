@@ -149,6 +149,7 @@ func TestOnlyKhatrusOwnLookupsAreAnsweredWithoutTheStore(t *testing.T) {
 	}
 	hooks.IsInternalCall = nil
 	assert.Equal(t, []string{"tagged"}, ask(nostr.Filter{Kinds: []int{1}, Tags: nostr.TagMap{"#e": {"x"}}}))
+	assert.Len(t, ask(nostr.Filter{Kinds: []int{5}}), 1)
 	assert.Empty(t, ask(nostr.Filter{Kinds: []int{5}, Tags: nostr.TagMap{"#a": {"x"}}}))
 }
 

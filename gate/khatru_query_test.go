@@ -42,6 +42,16 @@ func TestKhatruCountsReactionsAndFollowers(t *testing.T) {
 	}
 }
 
+func TestAnOffsetOutsideAKeyGivesACountAlone(t *testing.T) {
+	hooks := &gate.Khatru{Gate: open, Store: eventstore.New(eventstore.Badger, note)}
+	for offset, hasSketch := range map[int]bool{-1: false, 0: true, 24: true, 25: false} {
+		count, sketch, err := hooks.CountEventsHLL(t.Context(), nostr.Filter{}, offset)
+		require.NoError(t, err)
+		assert.EqualValues(t, 1, count)
+		assert.Equal(t, hasSketch, sketch != nil, offset)
+	}
+}
+
 func TestKhatruCountsAndSyncsPastTheStoresCap(t *testing.T) {
 	public := series("public", 1200, 5000, 2)
 	onKhatru(t, open, slices.Concat(public, series("hidden", 1200, 5001, 2, rp(bob))), func(t *testing.T, r *wired) {
