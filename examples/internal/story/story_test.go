@@ -25,7 +25,7 @@ func TestTheStoryEndsWell(t *testing.T) {
 
 func TestTheREADMEQuotesWhatTheStoryPrints(t *testing.T) {
 	var out strings.Builder
-	require.NoError(t, story.Play(&out, relay.Config{AuthForIDs: true}, story.Notes))
+	require.NoError(t, story.Play(&out, relay.Config{}, story.Notes))
 	_, quoted, _ := strings.Cut(string(kit.Must(os.ReadFile("../../../README.md"))), "```text\n")
 	quoted, _, _ = strings.Cut(quoted, "```")
 	require.NotEmpty(t, quoted)
