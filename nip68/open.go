@@ -108,7 +108,7 @@ func split(evt *nostr.Event) *Document {
 			continue
 		}
 		d.Tags = append(d.Tags, tag)
-		if events.TagName(tag) == "d" {
+		if isDTag(tag) {
 			d.dValues = append(d.dValues, events.TagValue(tag))
 		}
 	}

@@ -6,7 +6,6 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/nip68/internal/journal"
 	"github.com/nostracl/nostracl/nip68/internal/ledger"
 	"github.com/nostracl/nostracl/nip68/internal/tagset"
@@ -116,5 +115,3 @@ func (r *Replica) noteMembers() (grants []journal.Grant) {
 func (d *Document) knownEditors() []wrap {
 	return slices.DeleteFunc(slices.Clone(d.wraps), func(w wrap) bool { return w.role != Editor || !d.isMemberKey(w.member()) })
 }
-
-func isDTag(tag nostr.Tag) bool { return events.TagName(tag) == "d" }

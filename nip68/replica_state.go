@@ -64,7 +64,7 @@ func (r *Replica) envelope() (*nostr.Event, error) {
 	if len(seen) == 0 {
 		return nil, ErrNoEditors
 	}
-	return evt, r.doc.sign(evt)
+	return evt, sign(r.doc.editing.Signer(), evt)
 }
 
 // ResumeReplica returns the replica that [Replica.State] described. It calls open

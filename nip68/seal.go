@@ -1,11 +1,11 @@
 package nip68
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
-	"unicode/utf8"
 
 	"github.com/nbd-wtf/go-nostr"
 
@@ -84,17 +84,11 @@ func (d *Document) withoutEditors() (*Document, error) {
 // protected version, or a deletion request. It refuses the document's own kind,
 // which would replace it; use [Document.Seal] for that.
 func (d *Document) Sign(evt *nostr.Event) error {
-	switch {
-	case d.role != Editor:
-		return ErrReadOnly
-	case evt == nil:
-		return errors.New("nip68: the event is nil")
-	case evt.Kind == d.address.Kind:
-		return errors.New("nip68: an event of the document's own kind could replace it; use Seal")
-	case !utf8.ValidString(evt.Content):
-		return errInvalidContent
+	signer, err := d.Signer()
+	if err != nil {
+		return err
 	}
-	return d.sign(evt)
+	return signer.SignEvent(context.Background(), evt)
 }
 
 func (d *Document) hasKnownEditor() bool {
@@ -121,7 +115,7 @@ func (d *Document) seal(now time.Time) (*nostr.Event, error) {
 	}
 	date := d.dateAt(now)
 	evt := &nostr.Event{Kind: d.address.Kind, CreatedAt: date, Tags: tags, Content: content}
-	if err := d.sign(evt); err != nil {
+	if err := sign(d.editing.Signer(), evt); err != nil {
 		return nil, err
 	}
 	d.nextDate = date + 1
@@ -134,13 +128,15 @@ func (d *Document) dateAt(now time.Time) nostr.Timestamp {
 
 var errChangedIdentifier = errors.New("nip68: the d tag is part of the document's address, and cannot change")
 
+func isDTag(tag nostr.Tag) bool { return events.TagName(tag) == "d" }
+
 func (d *Document) sealTags() (nostr.Tags, error) {
 	hasD := false
 	for i, tag := range d.Tags {
 		if isWrap(tag) {
 			return nil, fmt.Errorf("nip68: Tags[%d] is a p tag that carries a key; use Grant", i)
 		}
-		if events.TagName(tag) == "d" {
+		if isDTag(tag) {
 			hasD = true
 			if _, found := slices.BinarySearch(d.dValues, events.TagValue(tag)); !found {
 				return nil, errChangedIdentifier
@@ -161,20 +157,4 @@ func (d *Document) sealTags() (nostr.Tags, error) {
 		tags = append(tags, w.tag)
 	}
 	return tagset.Clone(tags), nil
-}
-
-// sign checks the tags, because go-nostr signs invalid UTF-8, which JSON then
-// alters on the wire.
-func (d *Document) sign(evt *nostr.Event) error {
-	for _, tag := range evt.Tags {
-		if slices.ContainsFunc(tag, func(s string) bool { return !utf8.ValidString(s) }) {
-			return errors.New("nip68: a tag is not valid UTF-8")
-		}
-	}
-	signed := *evt
-	if err := signed.Sign(d.editing.Hex()); err != nil {
-		return errors.New("nip68: signing failed") // go-nostr's error may quote the key
-	}
-	*evt = signed
-	return nil
 }

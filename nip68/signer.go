@@ -3,6 +3,7 @@ package nip68
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/nbd-wtf/go-nostr"
 
@@ -24,9 +25,16 @@ type documentSigner struct {
 	ownKind int
 }
 
-func (s documentSigner) SignEvent(ctx context.Context, evt *nostr.Event) error {
+func (s documentSigner) SignEvent(_ context.Context, evt *nostr.Event) error {
 	if evt != nil && evt.Kind == s.ownKind {
 		return errors.New("nip68: an event of the document's own kind could replace it; use Seal")
 	}
-	return s.Signer.SignEvent(ctx, evt)
+	return sign(s.Signer, evt)
+}
+
+func sign(key keys.Signer, evt *nostr.Event) error {
+	if err := key.SignEvent(context.Background(), evt); err != nil {
+		return fmt.Errorf("nip68: %w", err)
+	}
+	return nil
 }

@@ -22,14 +22,14 @@ func (s Signer) GetPublicKey(context.Context) (string, error) { return s.secret.
 // go-nostr would sign, and JSON would then alter on the wire.
 func (s Signer) SignEvent(_ context.Context, evt *nostr.Event) error {
 	if evt == nil {
-		return errors.New("the event to sign is nil")
+		return errors.New("the event is nil")
 	}
 	if !utf8.ValidString(evt.Content) {
-		return errors.New("the content to sign is not valid UTF-8")
+		return errors.New("the content is not valid UTF-8")
 	}
 	for _, tag := range evt.Tags {
 		if slices.ContainsFunc(tag, func(s string) bool { return !utf8.ValidString(s) }) {
-			return errors.New("a tag to sign is not valid UTF-8")
+			return errors.New("a tag is not valid UTF-8")
 		}
 	}
 	signed := *evt
