@@ -12,7 +12,7 @@ import (
 )
 
 // This file holds what the gate knows of the habits of eventstore's backends, as of
-// v0.17.8. One more is in the pager's moves: badger and lmdb ignore until beside ids,
+// v0.17.8. Two more shape the pager's moves: badger and lmdb ignore until beside ids,
 // and lmdb gives a bare #p by kind, so no order is relied on that a page does not show.
 
 // The most that the SQL stores take in one filter.

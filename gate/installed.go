@@ -37,7 +37,9 @@ var errLateHook = refusal.New("error", "this relay's hooks were changed after ga
 func (in *installed) refuseLateHooks(hooks ...ownHook) (reject bool, reason string) {
 	for _, isAlone := range hooks {
 		if !isAlone() {
-			in.lookup(context.Background()).warn(errLateHook)
+			if in.OnError != nil {
+				in.OnError(errLateHook)
+			}
 			return true, errLateHook.Error()
 		}
 	}
