@@ -6,6 +6,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/gate/internal/scan"
 	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/nip42"
@@ -80,8 +81,8 @@ func (l lookup) checkNotDeleted(evt *nostr.Event) error {
 		return nil
 	}
 	signers := slices.DeleteFunc(owners(evt), func(key string) bool { return !keys.IsSomebody(key) })
-	for authors := range slices.Chunk(signers, maxListed) {
-		for _, requests := range l.requestsNaming(evt, authors) {
+	for authors := range slices.Chunk(signers, scan.MaxListed) {
+		for _, requests := range l.requestsNaming(evt, authors, l.forAll()) {
 			if err := l.findDeletion(requests, evt); err != nil {
 				return err
 			}
@@ -90,8 +91,8 @@ func (l lookup) checkNotDeleted(evt *nostr.Event) error {
 	if l.cfg.Moderators == nil {
 		return nil
 	}
-	for _, requests := range l.requestsNaming(evt, nil) {
-		if err := l.findDeletion(requests.unbounded(), evt); isIncomplete(err) {
+	for _, requests := range l.requestsNaming(evt, nil, l.pastMaxScan()) {
+		if err := l.findDeletion(requests, evt); isIncomplete(err) {
 			l.warn(errBuried) // as a refusal, it would let strangers block anyone's event
 		} else if err != nil {
 			return err
@@ -100,8 +101,8 @@ func (l lookup) checkNotDeleted(evt *nostr.Event) error {
 	return nil
 }
 
-func (g *Gate) findDeletion(requests *scan, evt *nostr.Event) error {
-	for request, err := range requests.run {
+func (g *Gate) findDeletion(requests *scan.Scan, evt *nostr.Event) error {
+	for request, err := range requests.Run {
 		if err != nil {
 			return err
 		}

@@ -3,6 +3,7 @@ package gate
 import (
 	"errors"
 
+	"github.com/nostracl/nostracl/gate/internal/scan"
 	"github.com/nostracl/nostracl/internal/refusal"
 	"github.com/nostracl/nostracl/nip76"
 )
@@ -26,18 +27,15 @@ var (
 // After a Query, log it, and end the request as usual: it would tell a stranger that
 // hidden events exist. After a Count, send it, since the number alone would pass for
 // the whole. A store that is indexed by [Audience] avoids it.
-var ErrIncomplete = refusal.New("error", "the results are incomplete")
+var ErrIncomplete = scan.ErrIncomplete
 
 func isIncomplete(err error) bool { return isOurs(err, ErrIncomplete) }
 func isDeleted(err error) bool    { return isOurs(err, ErrDeleted) }
 
 // isOurs is errors.Is, but false for a store's error, whatever that wraps.
-func isOurs(err, target error) bool { return errors.Is(err, target) && !errors.Is(err, errStore) }
+func isOurs(err, target error) bool { return errors.Is(err, target) && !errors.Is(err, scan.ErrStore) }
 
 var (
-	errStore   = refusal.New("error", "the relay's store failed")
-	errNoStore = refusal.Refine(errStore, "the relay has no store")
-
 	errBuried = refusal.Refine(ErrIncomplete, "a moderator's request may have been missed, in a second that is past the store's cap")
 
 	errEmbedsRuled = refusal.Refine(nip76.ErrEmbedded, "a repost that anyone may read must not embed an event that is for some readers only")

@@ -18,12 +18,18 @@ type Config struct {
 	// Private lists the kinds that only their author and p-tagged keys may read.
 	// Nil means direct messages and gift wraps: 4, 1059 and 21059. An empty list
 	// that is not nil means none.
+	//
+	// A list replaces the defaults, so []int{44200} makes direct messages and gift
+	// wraps public. To add a kind, use ExtraPrivate.
 	Private []int
 	// AuthorOnly lists the kinds that only their author may read, unless the event
 	// grants access. Nil means application data (78 and 30078), requests to join,
 	// which hold an invite code (28934), and drafts and their checkpoints (31234 and
 	// 1234). An empty list that is not nil means none.
 	AuthorOnly []int
+	// ExtraPrivate and ExtraAuthorOnly are added to Private and AuthorOnly, or to
+	// their defaults.
+	ExtraPrivate, ExtraAuthorOnly []int
 	// ReadersOf gives one more rule for an event, such as that a group's message is
 	// for its members. A nil result is no rule. It narrows who may read, the author
 	// too, and never widens it. An [Audience] calls it once, and asks the result at each
@@ -83,6 +89,8 @@ type Gate struct {
 	cfg Config // with its defaults filled in
 	// needLogin is both lists of kinds: an anonymous visitor gets none of them.
 	needLogin nip42.PrivateKinds
+	// saving holds the locks of Save. It is a pointer so that a Gate can be copied.
+	saving *keyLocks
 }
 
 // New returns the Gate for cfg. It refuses a negative number, and a kind that no
@@ -95,11 +103,11 @@ func New(cfg Config) (*Gate, error) {
 	cfg.MaxLimit = cmp.Or(cfg.MaxLimit, 500)
 	cfg.PageSize = cmp.Or(cfg.PageSize, 100)
 	cfg.MaxScan = cmp.Or(cfg.MaxScan, 100_000)
-	cfg.Private = kindsOr(cfg.Private, 4, 1059, 21059)
-	cfg.AuthorOnly = kindsOr(cfg.AuthorOnly, 78, 1234, 28934, 30078, 31234)
+	cfg.Private = slices.Concat(kindsOr(cfg.Private, 4, 1059, 21059), cfg.ExtraPrivate)
+	cfg.AuthorOnly = slices.Concat(kindsOr(cfg.AuthorOnly, 78, 1234, 28934, 30078, 31234), cfg.ExtraAuthorOnly)
 	cfg.Open = slices.Clone(cfg.Open)
 
-	g := &Gate{cfg: cfg, needLogin: slices.Concat(cfg.Private, cfg.AuthorOnly)}
+	g := &Gate{cfg: cfg, needLogin: slices.Concat(cfg.Private, cfg.AuthorOnly), saving: new(keyLocks)}
 	for _, kind := range slices.Concat(g.needLogin, cfg.Open) {
 		if kind < 0 || kind > math.MaxUint16 {
 			return nil, fmt.Errorf("gate: kind %d is not between 0 and 65535", kind)
@@ -112,7 +120,7 @@ func kindsOr(given []int, defaults ...int) []int {
 	if given == nil {
 		return defaults
 	}
-	return slices.Clone(given)
+	return given
 }
 
 func (g *Gate) isZero() bool { return g == nil || g.cfg.MaxLimit == 0 }

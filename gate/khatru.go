@@ -8,6 +8,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/gate/internal/scan"
 	"github.com/nostracl/nostracl/internal/refusal"
 	"github.com/nostracl/nostracl/nip42"
 )
@@ -34,6 +35,11 @@ type Khatru struct {
 	// IsNegentropySession is eventstore.IsNegentropySession. A sync needs it to get
 	// past [Config.MaxLimit].
 	IsNegentropySession func(context.Context) bool
+	// ErrDupEvent is eventstore.ErrDupEvent, the one error for which khatru answers OK and
+	// broadcasts nothing. [Install] returns it for a duplicate or an outdated version.
+	// Without it, those go to the StoreEvent hooks, and an outdated version reaches
+	// subscribers. A duplicate is still kept from a Store that is eventstore's lmdb.
+	ErrDupEvent error
 	// OnError is given what is for the relay's log: [ErrIncomplete], and the store's
 	// own errors. It may be called from several goroutines, and after a hook has returned.
 	OnError func(error)
@@ -47,6 +53,9 @@ var errBareDTag = refusal.New("invalid", "a d tag must have a value")
 // RejectEvent is [Gate.CheckPublish], then [Gate.CheckNotDeleted].
 func (k *Khatru) RejectEvent(ctx context.Context, evt *nostr.Event) (reject bool, reason string) {
 	err := k.checkPublish(ctx, evt)
+	if err == nil {
+		err = k.log(k.lookup(ctx).checkNotDeleted(evt))
+	}
 	return err != nil, nip42.Reason(err)
 }
 
@@ -57,9 +66,6 @@ func (k *Khatru) checkPublish(ctx context.Context, evt *nostr.Event) error {
 	}
 	if err == nil && crashesKhatru(evt) {
 		err = errBareDTag
-	}
-	if err == nil {
-		err = k.log(k.lookup(ctx).checkNotDeleted(evt))
 	}
 	return err
 }
@@ -130,7 +136,7 @@ func (k *Khatru) authed(ctx context.Context) string {
 func (k *Khatru) log(err error) error {
 	switch {
 	case k.OnError == nil:
-	case errors.Is(err, errStore):
+	case errors.Is(err, scan.ErrStore):
 		k.OnError(cmp.Or(errors.Unwrap(err), err))
 	case errors.Is(err, ErrIncomplete):
 		k.OnError(err)

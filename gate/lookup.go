@@ -5,6 +5,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/gate/internal/scan"
 	"github.com/nostracl/nostracl/internal/events"
 )
 
@@ -22,7 +23,16 @@ func (l lookup) warn(err error) {
 	}
 }
 
-func (l lookup) matching(f nostr.Filter) *scan { return l.newScan(l.ctx, l.store, f, unlimited) }
+func (l lookup) matching(f nostr.Filter, opts scan.Options) *scan.Scan {
+	return scan.New(l.ctx, l.store, f, opts)
+}
+
+// pastMaxScan returns the options of a scan for every match, however many there are.
+func (l lookup) pastMaxScan() scan.Options {
+	opts := l.forAll()
+	opts.MaxRead = 0
+	return opts
+}
 
 // A series is the addresses of one kind and one author.
 type series struct {
@@ -30,30 +40,42 @@ type series struct {
 	author string
 }
 
-// versions finds the events at those addresses of s that have one of the identifiers.
-// A kind that is replaceable but not addressable has the one identifier "".
-func (l lookup) versions(s series, identifiers ...string) *scan {
+func (s series) filter() nostr.Filter {
+	return nostr.Filter{Kinds: []int{s.kind}, Authors: []string{s.author}}
+}
+
+// versions finds the events that match f, which is the filter of a series with any dates,
+// and that have one of the identifiers. A kind that is replaceable but not addressable
+// has the one identifier "".
+func (l lookup) versions(f nostr.Filter, identifiers ...string) *scan.Scan {
 	wanted := make(map[string]bool, len(identifiers))
 	for _, d := range identifiers {
 		wanted[d] = true
 	}
-	found := l.matching(pastOneAnAddress(nostr.Filter{Kinds: []int{s.kind}, Authors: []string{s.author}}))
-	found.keep = func(evt *nostr.Event) bool { return evt.Kind == s.kind && wanted[events.Address(evt).Identifier] }
+	opts := l.forAll()
+	opts.Keep = func(evt *nostr.Event) bool { return evt.Kind == f.Kinds[0] && wanted[events.Address(evt).Identifier] }
 	if len(wanted) == 1 {
-		found.hint = hintFor("d", identifiers[0])
+		opts.Hint = scan.HintFor("d", identifiers[0])
 	}
-	return found
+	return l.matching(scan.AllVersions(f), opts)
+}
+
+// versionsOf finds the events at the address of evt, between two dates that may be nil.
+func (l lookup) versionsOf(evt *nostr.Event, since, until *nostr.Timestamp) *scan.Scan {
+	f := series{evt.Kind, evt.PubKey}.filter()
+	f.Since, f.Until = since, until
+	return l.versions(f, events.Address(evt).Identifier)
 }
 
 // requestsNaming finds the deletion requests that name evt, and maybe others. Nil
 // signers means anyone's.
-func (l lookup) requestsNaming(evt *nostr.Event, signers []string) []*scan {
+func (l lookup) requestsNaming(evt *nostr.Event, signers []string, opts scan.Options) []*scan.Scan {
 	kinds := []int{nostr.KindDeletion}
-	byID := l.matching(nostr.Filter{Kinds: kinds, Authors: signers, Tags: nostr.TagMap{"e": {evt.ID}}})
+	byID := l.matching(nostr.Filter{Kinds: kinds, Authors: signers, Tags: nostr.TagMap{"e": {evt.ID}}}, opts)
 	if !hasAddress(evt.Kind) {
-		return []*scan{byID}
+		return []*scan.Scan{byID}
 	}
-	byAddress := l.matching(nostr.Filter{Kinds: kinds, Authors: signers, Since: &evt.CreatedAt})
-	byAddress.hint = hintFor("a", addressOf(evt))
-	return []*scan{byID, byAddress}
+	opts.Hint = scan.HintFor("a", addressOf(evt))
+	byAddress := l.matching(nostr.Filter{Kinds: kinds, Authors: signers, Since: &evt.CreatedAt}, opts)
+	return []*scan.Scan{byID, byAddress}
 }

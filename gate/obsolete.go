@@ -9,7 +9,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/internal/events"
+	"github.com/nostracl/nostracl/gate/internal/scan"
 	"github.com/nostracl/nostracl/nip42"
 )
 
@@ -54,7 +54,7 @@ func (l lookup) obsolete(stored *nostr.Event) (obsolete, error) {
 	case !hasAddress(stored.Kind):
 		return l.allButNewest([]*nostr.Event{stored}, stored)
 	}
-	versions, scanErr := l.versions(series{stored.Kind, stored.PubKey}, events.Address(stored).Identifier).all()
+	versions, scanErr := l.versionsOf(stored, nil, nil).All()
 	found, err := l.allButNewest(versions, stored)
 	return found, cmp.Or(scanErr, err)
 }
@@ -67,7 +67,7 @@ func (l lookup) allButNewest(versions []*nostr.Event, stored *nostr.Event) (foun
 	if isGone {
 		versions = append(versions, stored)
 	}
-	slices.SortFunc(versions, func(a, b *nostr.Event) int { return cmp.Or(newestFirst(a, b), cmp.Compare(a.ID, b.ID)) })
+	slices.SortFunc(versions, winnerFirst)
 	for i, version := range versions {
 		switch err := l.checkNotDeleted(version); {
 		case isDeleted(err):
@@ -82,6 +82,11 @@ func (l lookup) allButNewest(versions []*nostr.Event, stored *nostr.Event) (foun
 	return found, nil
 }
 
+// winnerFirst orders the versions at one address as NIP-01 does.
+func winnerFirst(a, b *nostr.Event) int {
+	return cmp.Or(cmp.Compare(b.CreatedAt, a.CreatedAt), cmp.Compare(a.ID, b.ID))
+}
+
 func containsID(list []*nostr.Event, id string) bool {
 	return slices.ContainsFunc(list, func(evt *nostr.Event) bool { return evt.ID == id })
 }
@@ -93,7 +98,7 @@ func (l lookup) deletedBy(request *nostr.Event) (deleted []*nostr.Event, firstEr
 	}
 	seen := map[string]bool{}
 	for _, candidates := range slices.Concat(l.namedByID(request), l.namedByAddress(request)) {
-		found, err := candidates.all()
+		found, err := candidates.All()
 		firstErr = cmp.Or(firstErr, err)
 		for _, evt := range found {
 			if !seen[evt.ID] && l.deletesIfVerified(request, evt) {
@@ -105,22 +110,22 @@ func (l lookup) deletedBy(request *nostr.Event) (deleted []*nostr.Event, firstEr
 }
 
 // namedByID lifts MaxScan, since the request's own length bounds the work.
-func (l lookup) namedByID(request *nostr.Event) (scans []*scan) {
+func (l lookup) namedByID(request *nostr.Event) (scans []*scan.Scan) {
 	signer := []string{request.PubKey}
 	mayDelete := nostr.Filters{{Authors: signer}, {Kinds: []int{nostr.KindGiftWrap}, Tags: nostr.TagMap{"p": signer}}}
 	if l.isModerator(request.PubKey) {
 		mayDelete = nostr.Filters{{}}
 	}
-	for ids := range slices.Chunk(valuesOf(request, "e"), maxListed) {
+	for ids := range slices.Chunk(valuesOf(request, "e"), scan.MaxListed) {
 		for _, f := range mayDelete {
 			f.IDs = ids
-			scans = append(scans, l.matching(f).unbounded())
+			scans = append(scans, l.matching(f, l.pastMaxScan()))
 		}
 	}
 	return scans
 }
 
-func (l lookup) namedByAddress(request *nostr.Event) (scans []*scan) {
+func (l lookup) namedByAddress(request *nostr.Event) (scans []*scan.Scan) {
 	isModerator, identifiers := l.isModerator(request.PubKey), map[series][]string{}
 	for _, address := range valuesOf(request, "a") {
 		number, rest, _ := strings.Cut(address, ":")
@@ -131,7 +136,7 @@ func (l lookup) namedByAddress(request *nostr.Event) (scans []*scan) {
 		}
 	}
 	for s, named := range identifiers {
-		scans = append(scans, l.versions(s, named...))
+		scans = append(scans, l.versions(s.filter(), named...))
 	}
 	return scans
 }

@@ -3,10 +3,11 @@ package gate
 import (
 	"context"
 	"iter"
-	"math"
 	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/gate/internal/scan"
 )
 
 // A Store holds a relay's events. The manual's page on relays names the backends of
@@ -38,7 +39,16 @@ type Store interface {
 // in the store's order, and all its results count as one such crowd.
 func (g *Gate) Query(ctx context.Context, store Store, f nostr.Filter, authed ...string) iter.Seq2[*nostr.Event, error] {
 	return func(yield func(*nostr.Event, error) bool) {
-		g.visible(ctx, store, f, g.queryLimit(ctx, f), authed).run(yield)
+		g.visible(ctx, store, f, g.forReq(ctx, f), authed).Run(yield)
+	}
+}
+
+// QueryForSync is [Gate.Query] without [Config.MaxLimit], for a negentropy sync (NIP-77).
+// The filter's own limit applies after the check, so it does not show that a hidden event
+// exists. Only the events that are left out count towards [Config.MaxScan].
+func (g *Gate) QueryForSync(ctx context.Context, store Store, f nostr.Filter, authed ...string) iter.Seq2[*nostr.Event, error] {
+	return func(yield func(*nostr.Event, error) bool) {
+		g.visible(ctx, store, f, g.forSync(f), authed).Run(yield)
 	}
 }
 
@@ -46,7 +56,7 @@ func (g *Gate) Query(ctx context.Context, store Store, f nostr.Filter, authed ..
 // With an error, it returns how many it had counted.
 func (g *Gate) Count(ctx context.Context, store Store, f nostr.Filter, authed ...string) (int64, error) {
 	var count int64
-	for _, err := range g.visible(ctx, store, f, unlimited, authed).run {
+	for _, err := range g.visible(ctx, store, f, g.forAll(), authed).Run {
 		if err != nil {
 			return count, err
 		}
@@ -54,8 +64,6 @@ func (g *Gate) Count(ctx context.Context, store Store, f nostr.Filter, authed ..
 	}
 	return count, nil
 }
-
-const unlimited = math.MaxInt
 
 func limitOf(f nostr.Filter, most int) int {
 	switch {
@@ -67,29 +75,44 @@ func limitOf(f nostr.Filter, most int) int {
 	return most
 }
 
-func (g *Gate) queryLimit(ctx context.Context, f nostr.Filter) int {
-	if g.isZero() || isTrusted(ctx) {
-		return limitOf(f, unlimited)
+// forAll returns the options of a scan for every match, up to MaxScan.
+func (g *Gate) forAll() scan.Options {
+	if g.isZero() {
+		return scan.Options{}
 	}
-	return limitOf(f, g.cfg.MaxLimit)
+	return scan.Options{Limit: scan.Unlimited, PageSize: g.cfg.PageSize, MaxRead: g.cfg.MaxScan}
 }
 
-// visible returns the scan of what a connection may read. The zero scan is empty.
-func (g *Gate) visible(ctx context.Context, store Store, f nostr.Filter, limit int, authed []string) *scan {
+func (g *Gate) forReq(ctx context.Context, f nostr.Filter) scan.Options {
+	opts := g.forAll()
+	if !g.isZero() && !isTrusted(ctx) {
+		opts.Limit = g.cfg.MaxLimit
+	}
+	opts.Limit = limitOf(f, opts.Limit)
+	return opts
+}
+
+func (g *Gate) forSync(f nostr.Filter) scan.Options {
+	all := g.forAll()
+	return scan.Options{Limit: limitOf(f, all.Limit), PageSize: all.PageSize, MaxSkipped: all.MaxRead}
+}
+
+// visible returns the scan of what a connection may read.
+func (g *Gate) visible(ctx context.Context, store Store, f nostr.Filter, opts scan.Options, authed []string) *scan.Scan {
 	switch {
 	case g.isZero():
-		return new(scan)
+		return new(scan.Scan)
 	case isTrusted(ctx):
-		return g.newScan(ctx, store, f, limit).unbounded()
+		opts.MaxRead = 0
+		return scan.New(ctx, store, f, opts)
 	case g.checkConnection(authed, false) == nil:
 	case g.checkConnection(authed, true) == nil:
 		f.Kinds = g.openKinds(f)
 	default:
-		return new(scan)
+		return new(scan.Scan)
 	}
-	s := g.newScan(ctx, store, f, limit)
-	s.keep = func(evt *nostr.Event) bool { return g.checkEvent(evt, authed) == nil }
-	return s
+	opts.Keep = func(evt *nostr.Event) bool { return g.checkEvent(evt, authed) == nil }
+	return scan.New(ctx, store, f, opts)
 }
 
 // openKinds returns those that f asks for. It is never nil, which would mean all kinds.

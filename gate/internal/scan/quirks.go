@@ -1,7 +1,6 @@
-package gate
+package scan
 
 import (
-	"context"
 	"encoding/json"
 	"maps"
 	"slices"
@@ -11,13 +10,13 @@ import (
 	"github.com/nostracl/nostracl/internal/keys"
 )
 
-// This file holds what the gate knows of the habits of eventstore's backends, as of
+// This file holds what a scan knows of the quirks of eventstore's backends, as of
 // v0.17.8. Two more shape the pager's moves: badger and lmdb ignore until beside ids,
 // and lmdb gives a bare #p by kind, so no order is relied on that a page does not show.
 
 // The most that the SQL stores take in one filter.
 const (
-	maxListed = 500 // ids, or authors
+	MaxListed = 500 // ids, or authors
 	maxKinds  = 10
 )
 
@@ -57,10 +56,10 @@ func request(f nostr.Filter, size int) nostr.Filter {
 	return f
 }
 
-// pastOneAnAddress is for a filter with authors and only replaceable kinds, for which
+// AllVersions is for a filter with authors and only replaceable kinds, for which
 // badger and lmdb give one event an address, whatever the limit. Listing another sort of
 // kind lifts that. This one is ephemeral, so no relay has stored any.
-func pastOneAnAddress(f nostr.Filter) nostr.Filter {
+func AllVersions(f nostr.Filter) nostr.Filter {
 	f.Kinds = append(slices.Clip(f.Kinds), 29999)
 	return f
 }
@@ -72,15 +71,15 @@ func (s *source) read(f nostr.Filter, size int) (page, error) {
 	isAnother := func(evt *nostr.Event) bool { return !evt.Tags.ContainsAny("d", f.Tags["d"]) }
 	if f.Tags["d"] != nil && len(f.Kinds) < maxKinds &&
 		len(pg.events) == nostr.GetTheoreticalLimit(f) && slices.ContainsFunc(pg.events, isAnother) {
-		return s.readOnce(pastOneAnAddress(f), size)
+		return s.readOnce(AllVersions(f), size)
 	}
 	return pg, err
 }
 
-// hintFor returns the condition for a tag, or nil if some store would miss it: badger
+// HintFor returns the condition for a tag, or nil if some store would miss it: badger
 // and lmdb index no value that is empty or over 100 bytes, and sqlite3 searches the
 // tags' JSON for the value as it is, without the escapes.
-func hintFor(name, value string) nostr.TagMap {
+func HintFor(name, value string) nostr.TagMap {
 	quoted, _ := json.Marshal(value) // a string cannot fail
 	if value == "" || len(value) > 100 || string(quoted) != `"`+value+`"` {
 		return nil
@@ -99,15 +98,6 @@ func (p *pager) byHint() error {
 		return err
 	}
 	return p.give(pg)
-}
-
-// withRetry calls a store's DeleteEvent again if it fails. Of two sweeps that remove
-// one event at once, badger fails the second with a conflict.
-func withRetry(ctx context.Context, remove writeHook, evt *nostr.Event) error {
-	if remove(ctx, evt) == nil {
-		return nil
-	}
-	return remove(ctx, evt)
 }
 
 // mayBeCapped judges an answer that a larger limit did not lengthen: it is either

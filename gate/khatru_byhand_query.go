@@ -2,11 +2,13 @@ package gate
 
 import (
 	"context"
+	"iter"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/nbd-wtf/go-nostr/nip45/hyperloglog"
 
+	"github.com/nostracl/nostracl/gate/internal/scan"
 	"github.com/nostracl/nostracl/internal/keys"
 )
 
@@ -26,39 +28,47 @@ func (k *Khatru) QueryEvents(ctx context.Context, f nostr.Filter) (chan *nostr.E
 	authed := []string{k.authed(ctx)}
 	switch {
 	case k.Gate.isZero() || isKhatrusDeletionLookup(f):
-		return closedChannel(nil), nil
+		return scan.Closed(nil), nil
 	case k.IsInternalCall != nil && k.IsInternalCall(ctx):
 		return k.targets(ctx, f)
 	case isTrusted(ctx):
-		return k.collect(k.Gate.visible(ctx, k.Store, f, k.Gate.queryLimit(ctx, f), authed))
-	case k.IsNegentropySession != nil && k.IsNegentropySession(ctx):
-		s := k.Gate.visible(ctx, k.Store, f, limitOf(f, unlimited), authed).unbounded()
-		s.patience = k.Gate.cfg.MaxScan
-		return k.stream(ctx, s)
+		return k.collect(k.Gate.visible(ctx, k.Store, f, k.Gate.forReq(ctx, f), authed))
 	}
-	return k.stream(ctx, k.Gate.visible(ctx, k.Store, f, k.Gate.queryLimit(ctx, f), authed))
+	opts := k.Gate.forReq(ctx, f)
+	if k.isSync(ctx) {
+		opts = k.Gate.forSync(f)
+	}
+	s := k.Gate.visible(ctx, k.Store, f, opts, authed)
+	if err := s.Start(); err != nil {
+		return nil, k.log(err)
+	}
+	return k.stream(ctx, s.Run, opts.Limit), nil
+}
+
+func (k *Khatru) isSync(ctx context.Context) bool {
+	return k.IsNegentropySession != nil && k.IsNegentropySession(ctx)
 }
 
 // collect is for the relay itself, which may change the store while it reads.
-func (k *Khatru) collect(s *scan) (chan *nostr.Event, error) {
-	found, err := s.all()
+func (k *Khatru) collect(s *scan.Scan) (chan *nostr.Event, error) {
+	found, err := s.All()
 	if k.log(err) != nil && !isIncomplete(err) {
 		return nil, err
 	}
 	for i, evt := range found {
 		found[i] = copyOf(evt)
 	}
-	return closedChannel(found), nil
+	return scan.Closed(found), nil
 }
 
-func (k *Khatru) stream(ctx context.Context, s *scan) (chan *nostr.Event, error) {
-	if err := s.start(); err != nil {
-		return nil, k.log(err)
-	}
-	out := make(chan *nostr.Event, min(s.room, maxBuffered))
+// results are the events that a scan yields, and then perhaps an error.
+type results = iter.Seq2[*nostr.Event, error]
+
+func (k *Khatru) stream(ctx context.Context, found results, limit int) chan *nostr.Event {
+	out := make(chan *nostr.Event, min(limit, maxBuffered))
 	go func() {
 		defer close(out)
-		for evt, err := range s.run {
+		for evt, err := range found {
 			if err == nil {
 				err = send(ctx, out, copyOf(evt))
 			}
@@ -67,7 +77,7 @@ func (k *Khatru) stream(ctx context.Context, s *scan) (chan *nostr.Event, error)
 			}
 		}
 	}()
-	return out, nil
+	return out
 }
 
 func send(ctx context.Context, out chan<- *nostr.Event, evt *nostr.Event) error {
@@ -126,7 +136,7 @@ func (k *Khatru) count(ctx context.Context, f nostr.Filter, each func(*nostr.Eve
 	if err := k.checkRequest(ctx, f); err != nil {
 		return 0, err
 	}
-	for evt, err := range k.Gate.visible(ctx, k.Store, f, unlimited, []string{k.authed(ctx)}).run {
+	for evt, err := range k.Gate.visible(ctx, k.Store, f, k.Gate.forAll(), []string{k.authed(ctx)}).Run {
 		switch {
 		case isIncomplete(k.log(err)):
 			return count, err

@@ -52,8 +52,8 @@ func Install[WebSocket any](relay any, hooks *Khatru) error {
 	in.query = takeOver(fields.query, in.queryEvents)
 	in.count = takeOver(fields.count, hooks.CountEvents)
 	in.countHLL = takeOver(fields.countHLL, hooks.CountEventsHLL)
-	in.store = takeOver(fields.store, in.storeAndSweep)
-	in.replace = takeOver(fields.replace, in.storeAndSweep)
+	in.store = takeOver(fields.store, in.storeEvent)
+	in.replace = takeOver(fields.replace, in.storeEvent)
 	in.outcome = takeOver(fields.outcome, in.deleteNothing)
 	*fields.rejectEvent = append(*fields.rejectEvent, in.rejectEvent)
 	*fields.rejectFilter = append(*fields.rejectFilter, in.rejectFilter)
@@ -66,7 +66,6 @@ func Install[WebSocket any](relay any, hooks *Khatru) error {
 
 // The types of khatru's hooks.
 type (
-	writeHook        = func(context.Context, *nostr.Event) error
 	outcomeHook      = func(ctx context.Context, target, deletion *nostr.Event) (bool, string)
 	queryHook        = func(context.Context, nostr.Filter) (chan *nostr.Event, error)
 	countHook        = func(context.Context, nostr.Filter) (int64, error)

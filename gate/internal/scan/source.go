@@ -1,4 +1,4 @@
-package gate
+package scan
 
 import (
 	"cmp"
@@ -56,7 +56,8 @@ func (s *source) readOnce(f nostr.Filter, size int) (page, error) {
 		slices.SortStableFunc(events, newestFirst)
 	}
 	isLast := len(events) < size && size <= s.sure
-	s.started, s.budget, s.sure = nil, s.budget-len(events), max(s.sure, min(len(events), size))
+	givenAsAsked := min(len(events), size)
+	s.started, s.budget, s.sure = nil, s.budget-len(events), max(s.sure, givenAsAsked)
 	return page{events, isLast}, s.ctx.Err()
 }
 
@@ -66,7 +67,7 @@ func newestFirst(a, b *nostr.Event) int { return cmp.Compare(b.CreatedAt, a.Crea
 func (s *source) start(f nostr.Filter, size int) error {
 	switch {
 	case s.store == nil:
-		return errNoStore
+		return ErrNoStore
 	case s.ctx.Err() != nil:
 		return s.ctx.Err()
 	case size == 0:
@@ -74,16 +75,17 @@ func (s *source) start(f nostr.Filter, size int) error {
 	}
 	results, err := s.store.QueryEvents(context.WithoutCancel(s.ctx), request(f, size))
 	if err != nil {
-		return opaque.WithCause(errStore, err)
+		return opaque.WithCause(ErrStore, err)
 	}
 	if results == nil { // khatru takes this for no results, so stores may mean it
-		results = closedChannel(nil)
+		results = Closed(nil)
 	}
 	s.started = results
 	return nil
 }
 
-func closedChannel(events []*nostr.Event) chan *nostr.Event {
+// Closed returns a closed channel that holds events.
+func Closed(events []*nostr.Event) chan *nostr.Event {
 	out := make(chan *nostr.Event, len(events))
 	for _, evt := range events {
 		out <- evt

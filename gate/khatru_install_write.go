@@ -6,7 +6,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/internal/opaque"
+	"github.com/nostracl/nostracl/gate/internal/scan"
 	"github.com/nostracl/nostracl/internal/refusal"
 	"github.com/nostracl/nostracl/nip42"
 )
@@ -16,6 +16,7 @@ type installed struct {
 	*Khatru
 	save   []writeHook  // the StoreEvent hooks that the relay had
 	remove *[]writeHook // its DeleteEvent hooks, to which more may be added
+	saving keyLocks     // not the Gate's, since a hook may forward an event to another relay with the same Gate
 
 	query, count, countHLL, store, replace, outcome ownHook
 }
@@ -51,8 +52,8 @@ func (in *installed) rejectEvent(ctx context.Context, evt *nostr.Event) (reject 
 		return reject, reason
 	}
 	err := in.checkPublish(ctx, evt)
-	if isDeleted(err) { // it may have been sent again to finish a sweep
-		err = cmp.Or(in.sweep(context.WithoutCancel(ctx), evt), err)
+	if err == nil {
+		err = in.log(in.writer(ctx).rejectDeleted(evt))
 	}
 	return err != nil, nip42.Reason(err)
 }
@@ -75,7 +76,7 @@ func (in *installed) queryEvents(ctx context.Context, f nostr.Filter) (chan *nos
 	case !in.IsInternalCall(ctx):
 		return in.QueryEvents(ctx, f)
 	case isKhatrusAddressLookup(f):
-		return closedChannel(nil), nil
+		return scan.Closed(nil), nil
 	}
 	return in.collect(in.expiring(ctx, f))
 }
@@ -85,47 +86,40 @@ func (in *installed) deleteNothing(_ context.Context, target, _ *nostr.Event) (a
 	if reject, reason := in.refuseLateHooks(in.query); reject {
 		return false, reason // target may be a store's own, and not a copy to blank
 	}
-	return passOver(target)
+	return skipTarget(target)
 }
 
-func (in *installed) storeAndSweep(ctx context.Context, evt *nostr.Event) error {
-	ctx = context.WithoutCancel(ctx)
-	for _, save := range in.save {
-		if err := save(ctx, evt); err != nil {
-			// khatru says OK to a duplicate, which it knows by ==. That must not be the
-			// answer to an event that was sent again to finish a sweep, if it fails again.
-			return cmp.Or(in.sweepIfStored(ctx, evt), err)
+func (in *installed) writer(ctx context.Context) writer {
+	w := writer{lookup: in.lookup(context.WithoutCancel(ctx)), locks: &in.saving, remove: *in.remove}
+	switch {
+	case in.ErrDupEvent != nil:
+		w.skips = lookup.isDuplicateOrOutdated
+	case isLMDB(in.Store):
+		w.skips = lookup.has
+	default: // only the store's own error can tell khatru of a duplicate
+		w.skips = func(lookup, *nostr.Event) (bool, error) { return false, nil }
+	}
+	return w
+}
+
+// storeEvent returns a hook's error unchanged, because khatru compares it with ==. A failed
+// cleanup comes first, so that khatru does not answer OK to an event that was sent again to
+// finish one.
+func (in *installed) storeEvent(ctx context.Context, evt *nostr.Event) error {
+	var hookErr error
+	w := in.writer(ctx)
+	w.save = func(ctx context.Context, evt *nostr.Event) error {
+		for _, save := range in.save {
+			hookErr = save(ctx, evt)
+			if hookErr != nil {
+				break
+			}
 		}
+		return hookErr
 	}
-	return in.sweep(ctx, evt)
-}
-
-func (in *installed) sweepIfStored(ctx context.Context, evt *nostr.Event) error {
-	found, err := in.lookup(ctx).matching(nostr.Filter{IDs: []string{evt.ID}}).all()
-	if len(found) == 0 {
-		return in.log(err)
+	isNew, err := w.write(evt)
+	if isNew {
+		return nil
 	}
-	return in.sweep(ctx, evt)
-}
-
-// sweep returns ErrDeleted if evt has lost a race with its deletion, so that khatru
-// does not broadcast it.
-func (in *installed) sweep(ctx context.Context, evt *nostr.Event) error {
-	found, err := in.lookup(ctx).obsolete(evt)
-	for _, old := range found.all() {
-		err = cmp.Or(err, in.removeEverywhere(ctx, old))
-	}
-	if in.log(err) == nil && containsID(found.deleted, evt.ID) {
-		return ErrDeleted
-	}
-	return err
-}
-
-func (in *installed) removeEverywhere(ctx context.Context, evt *nostr.Event) error {
-	for _, remove := range *in.remove {
-		if err := withRetry(ctx, remove, evt); err != nil {
-			return opaque.WithCause(errStore, err)
-		}
-	}
-	return nil
+	return cmp.Or(in.log(err), hookErr, in.ErrDupEvent)
 }

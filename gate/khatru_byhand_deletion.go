@@ -6,7 +6,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/internal/events"
+	"github.com/nostracl/nostracl/gate/internal/scan"
 	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/nip42"
 )
@@ -28,23 +28,23 @@ func (k *Khatru) OverwriteDeletionOutcome(ctx context.Context, target, deletion 
 	k.judgesDeletions.Store(true)
 	// khatru has checked the signature by now, but has not called RejectEvent.
 	if !k.Gate.deletesIfVerified(deletion, target) || k.checkVerified(ctx, deletion) != nil {
-		return passOver(target)
+		return skipTarget(target)
 	}
 	if target.ID != keys.Zero {
 		return true, ""
 	}
-	found, err := k.versionsUpTo(ctx, target).all()
+	found, err := k.versionsUpTo(ctx, target).All()
 	if k.log(err) != nil && len(found) == 0 {
 		return false, nip42.Reason(err)
 	}
 	if len(found) == 0 || !k.Gate.deletesIfVerified(deletion, found[0]) {
-		return passOver(target)
+		return skipTarget(target)
 	}
 	*target = *found[0]
 	return true, ""
 }
 
-func passOver(target *nostr.Event) (accept bool, reason string) {
+func skipTarget(target *nostr.Event) (accept bool, reason string) {
 	*target = nostr.Event{ID: keys.Zero, PubKey: keys.Zero, Kind: nostr.KindTextNote}
 	return true, ""
 }
@@ -60,9 +60,9 @@ func (k *Khatru) targets(ctx context.Context, f nostr.Filter) (chan *nostr.Event
 	case f.IDs == nil && f.Authors == nil:
 		return k.collect(k.expiring(ctx, f))
 	case !isKhatrusAddressLookup(f):
-		return k.collect(k.lookup(ctx).matching(f))
+		return k.collect(k.lookup(ctx).matching(f, k.Gate.forAll()))
 	case !hasAddress(f.Kinds[0]):
-		return closedChannel(nil), nil
+		return scan.Closed(nil), nil
 	}
 	placeholder := &nostr.Event{ID: keys.Zero, PubKey: f.Authors[0], Kind: f.Kinds[0], CreatedAt: *f.Until, Tags: nostr.Tags{{"d", f.Tags["d"][0]}}}
 	if !k.judgesDeletions.Load() {
@@ -71,20 +71,19 @@ func (k *Khatru) targets(ctx context.Context, f nostr.Filter) (chan *nostr.Event
 			return results, nil
 		}
 	}
-	return closedChannel([]*nostr.Event{placeholder}), nil
+	return scan.Closed([]*nostr.Event{placeholder}), nil
 }
 
-func (k *Khatru) versionsUpTo(ctx context.Context, evt *nostr.Event) *scan {
-	s := k.lookup(ctx).versions(series{evt.Kind, evt.PubKey}, events.Address(evt).Identifier)
-	s.filter.Until = &evt.CreatedAt
-	return s
+func (k *Khatru) versionsUpTo(ctx context.Context, evt *nostr.Event) *scan.Scan {
+	return k.lookup(ctx).versionsOf(evt, nil, &evt.CreatedAt)
 }
 
 // expiring is for khatru's expiry, which reads the whole store once, and wants only these of it.
-func (k *Khatru) expiring(ctx context.Context, f nostr.Filter) *scan {
-	s := k.lookup(ctx).matching(f).unbounded()
-	s.keep = func(evt *nostr.Event) bool { return evt.Tags.Find("expiration") != nil }
-	return s
+func (k *Khatru) expiring(ctx context.Context, f nostr.Filter) *scan.Scan {
+	l := k.lookup(ctx)
+	opts := l.pastMaxScan()
+	opts.Keep = func(evt *nostr.Event) bool { return evt.Tags.Find("expiration") != nil }
+	return l.matching(f, opts)
 }
 
 func isKhatrusAddressLookup(f nostr.Filter) bool {

@@ -1,6 +1,7 @@
-package gate
+package scan
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -9,10 +10,10 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 )
 
-// maxStride bounds the memory of a page that no crowd has made longer.
+// maxStride bounds the memory of a page, unless more events than that share one created_at.
 const maxStride = 10_000
 
-// errDone ends a walk that has reached the end, or whose taker has had enough.
+// errDone ends a walk that has reached the end, or whose caller has had enough.
 var errDone = errors.New("done")
 
 // A pager decides what to ask a store next, so that its pages cover the matches of
@@ -29,10 +30,16 @@ type pager struct {
 	hasGap            bool // the pages so far may have left out a match
 }
 
-func newPager(ctx context.Context, store Store, f nostr.Filter, limit, pageSize, budget int) pager {
+func newPager(ctx context.Context, store Store, f nostr.Filter, opts Options) pager {
+	longestUseful := max(opts.Limit, opts.PageSize)
 	return pager{
-		source: source{ctx: ctx, store: store, budget: budget, sure: pageSize}, filter: f, pageSize: pageSize,
-		firstSize: min(limit, pageSize, maxStride), stride: min(max(limit, pageSize), maxStride), tooMany: unlimited,
+		source:    source{ctx: ctx, store: store, budget: cmp.Or(opts.MaxRead, Unlimited), sure: opts.PageSize},
+		filter:    f,
+		hint:      opts.Hint,
+		pageSize:  opts.PageSize,
+		firstSize: min(opts.Limit, opts.PageSize, maxStride),
+		stride:    min(longestUseful, maxStride),
+		tooMany:   Unlimited,
 	}
 }
 
@@ -72,7 +79,8 @@ func (p *pager) byID() error {
 		}
 		read := pg.ids()
 		unread := slices.DeleteFunc(slices.Clone(f.IDs), func(id string) bool { return read[id] })
-		if p.hasGap = len(unread) == len(f.IDs); p.hasGap || len(unread) == 0 {
+		p.hasGap = len(unread) == len(f.IDs)
+		if p.hasGap || len(unread) == 0 {
 			return errDone
 		}
 		f.IDs = unread
@@ -139,7 +147,7 @@ func (p page) overlaps(last *nostr.Event) bool {
 }
 
 // first gives the first page. If the client wants more than the store is sure to
-// give, that is the answer to the client's own limit, so that no habit of the store
+// give, that is the answer to the client's own limit, so that no quirk of the store
 // can make it worse than it would be without the gate. The smaller query comes first
 // because only its answer, if short, is sure to be the end.
 func (p *pager) first() (page, error) {
@@ -161,7 +169,10 @@ func (p *pager) first() (page, error) {
 func (p *pager) widen(f nostr.Filter, pg page, isStuck func(page) bool) (page, error) {
 	for isStuck(pg) {
 		had := len(pg.events)
-		size := min(max(2*had, min(p.stride, p.sure)), max(had+(p.tooMany-had)/2, p.sure), p.budget)
+		usual := min(p.stride, p.sure)
+		doubled := max(2*had, usual)
+		halfwayToCap := max(had+(p.tooMany-had)/2, p.sure)
+		size := min(doubled, halfwayToCap, p.budget)
 		if size <= had {
 			p.hasGap = true
 			break
@@ -171,7 +182,8 @@ func (p *pager) widen(f nostr.Filter, pg page, isStuck func(page) bool) (page, e
 		case err != nil && (size <= p.sure || p.ctx.Err() != nil):
 			return pg, err
 		case longer.isLast || len(longer.events) > had:
-			if pg, err = longer, p.give(longer); err != nil {
+			pg = longer
+			if err := p.give(pg); err != nil {
 				return pg, err
 			}
 		case len(longer.events) < had:
