@@ -51,7 +51,8 @@ func ExampleInstall() {
 	relay.ServiceURL = "https://relay.example" // your public URL, which clients dial as wss://
 	relay.OnConnect = append(relay.OnConnect, khatru.RequestAuth)
 	hooks := &gate.Khatru{Gate: g, Store: db, GetAuthed: khatru.GetAuthed, IsInternalCall: khatru.IsInternalCall,
-		IsNegentropySession: eventstore.IsNegentropySession, OnError: func(err error) { relay.Log.Print(err) }}
+		IsNegentropySession: eventstore.IsNegentropySession, ErrDupEvent: eventstore.ErrDupEvent,
+		OnError: func(err error) { relay.Log.Print(err) }}
 	if err := gate.Install[khatru.WebSocket](relay, hooks); err != nil { // after your other hooks
 		log.Fatal(err)
 	}

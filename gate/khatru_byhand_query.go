@@ -113,17 +113,24 @@ func (k *Khatru) CountEvents(ctx context.Context, f nostr.Filter) (int64, error)
 // which khatru counts through this hook alone. The HyperLogLog too covers only
 // what the connection may read.
 func (k *Khatru) CountEventsHLL(ctx context.Context, f nostr.Filter, offset int) (int64, *hyperloglog.HyperLogLog, error) {
+	return countWithHLL(ctx, f, offset, k.count)
+}
+
+// A counter counts the events for f, and gives each of them to each.
+type counter = func(ctx context.Context, f nostr.Filter, each func(*nostr.Event)) (int64, error)
+
+func countWithHLL(ctx context.Context, f nostr.Filter, offset int, countEach counter) (int64, *hyperloglog.HyperLogLog, error) {
 	if offset < 0 || offset > maxHLLOffset {
-		count, err := k.CountEvents(ctx, f)
+		count, err := countEach(ctx, f, func(*nostr.Event) {})
 		return count, nil, err
 	}
 	authors := hyperloglog.New(offset)
-	count, err := k.count(ctx, f, func(evt *nostr.Event) {
+	count, err := countEach(ctx, f, func(evt *nostr.Event) {
 		if keys.IsHex(evt.PubKey) {
 			authors.Add(evt.PubKey)
 		}
 	})
-	if err != nil && !isIncomplete(err) {
+	if count == 0 && err != nil && !isIncomplete(err) {
 		return 0, nil, err
 	}
 	return count, authors, err

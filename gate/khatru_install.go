@@ -10,6 +10,8 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/nbd-wtf/go-nostr/nip45/hyperloglog"
+
+	"github.com/nostracl/nostracl/internal/refusal"
 )
 
 // Install guards a khatru relay with hooks.Gate. relay is a *khatru.Relay, and
@@ -25,14 +27,24 @@ import (
 // ServiceURL is the URL that clients dial, with http for ws: "https://relay.example", or
 // "http://127.0.0.1:3334". Logins for any other fail, and khatru does not say why.
 //
-// It replaces the hooks for QueryEvents, CountEvents and CountEventsHLL, because khatru
-// serves whatever any of them gives. It adds the gate's checks behind your own.
+// The relay keeps its own read rules, and the gate's checks run after them. A QueryEvents
+// hook that is a method of one of eventstore's backends stands for hooks.Store, and so does
+// having no hook at all. Any other hook stays, and the gate filters its results. It is asked
+// the client's filter, perhaps with another limit, and it may be asked again with an earlier
+// until. Deletion, replacement, expiry and [Trusted] always use hooks.Store.
 //
-// It also takes over deletion and replacement. Each event goes to the StoreEvent hooks,
-// and then what [Gate.Obsolete] returns goes to the DeleteEvent hooks, even if the client
-// has hung up. So only a request that was accepted and stored deletes anything, through
-// AddEvent too. If removing fails, the client gets an error, and can send the event
-// again, though khatru then neither broadcasts it nor expires it before a restart.
+// A COUNT counts the distinct events that its filter would get as a REQ, so it passes the
+// OverwriteFilter, RejectFilter and QueryEvents hooks too. If one of them panics, the COUNT
+// is rejected, and OnError is told. The relay's CountEvents and CountEventsHLL hooks are
+// dropped, because they count hidden events.
+//
+// Install also takes over deletion and replacement, as [Gate.Save] does them. Each event
+// goes to the StoreEvent hooks, and then what [Gate.Obsolete] returns goes to the DeleteEvent
+// hooks, even if the client has disconnected. So only a request that was accepted and stored
+// deletes anything, through AddEvent too. If removing fails, the client gets an error, and
+// can send the event again, though khatru then neither broadcasts it nor expires it before a
+// restart. A StoreEvent hook may publish another event, but it must not wait for one with
+// the same id or address on the same relay, because those are saved one at a time.
 //
 // The DeleteEvent hooks run in order until one fails, so put the store's last: what it
 // still holds is found again. They may be given an event that is gone, or whose id is zeros.
@@ -48,10 +60,13 @@ func Install[WebSocket any](relay any, hooks *Khatru) error {
 		return fmt.Errorf("gate: cannot install: %w", err)
 	}
 
-	in := &installed{Khatru: hooks, save: slices.Clone(*fields.store), remove: fields.delete}
-	in.query = takeOver(fields.query, in.queryEvents)
-	in.count = takeOver(fields.count, hooks.CountEvents)
-	in.countHLL = takeOver(fields.countHLL, hooks.CountEventsHLL)
+	in := &installed{
+		Khatru: hooks, save: slices.Clone(*fields.store), remove: fields.delete,
+		sources: sourcesOf(*fields.query), overwriteFilter: fields.overwriteFilter, rejectFilters: fields.rejectFilter,
+	}
+	in.query = takeOver(fields.query, in.queryHooks()...)
+	in.count = takeOver(fields.count, in.countEvents)
+	in.countHLL = takeOver(fields.countHLL, in.countEventsHLL)
 	in.store = takeOver(fields.store, in.storeEvent)
 	in.replace = takeOver(fields.replace, in.storeEvent)
 	in.outcome = takeOver(fields.outcome, in.deleteNothing)
@@ -64,14 +79,56 @@ func Install[WebSocket any](relay any, hooks *Khatru) error {
 	return nil
 }
 
+// installed holds the hooks that Install gives a relay in place of those of its Khatru.
+// Its pointers are to the relay's lists, to which more hooks may be added.
+type installed struct {
+	*Khatru
+	save   []writeHook // the StoreEvent hooks that the relay had
+	remove *[]writeHook
+	saving keyLocks // not the Gate's, since a hook may forward an event to another relay with the same Gate
+
+	sources         []queryHook // see sourcesOf
+	overwriteFilter *[]overwriteFilterHook
+	rejectFilters   *[]rejectFilterHook
+
+	query, count, countHLL, store, replace, outcome ownHook
+}
+
+// An ownHook reports whether one of the relay's lists of hooks holds the gate's alone.
+type ownHook func() bool
+
+// takeOver makes hooks the only ones in list. Functions cannot be compared, but adding
+// one, or assigning another list, moves the first element.
+func takeOver[Hook any](list *[]Hook, hooks ...Hook) ownHook {
+	own := slices.Clip(hooks)
+	*list = own
+	return func() bool { return len(*list) == len(own) && &(*list)[0] == &own[0] }
+}
+
+var errLateHook = refusal.New("error", "this relay's hooks were changed after gate.Install, which must come last")
+
+// refuseLateHooks answers as a hook that rejects does.
+func (in *installed) refuseLateHooks(hooks ...ownHook) (reject bool, reason string) {
+	for _, isAlone := range hooks {
+		if !isAlone() {
+			if in.OnError != nil {
+				in.OnError(errLateHook)
+			}
+			return true, errLateHook.Error()
+		}
+	}
+	return false, ""
+}
+
 // The types of khatru's hooks.
 type (
-	outcomeHook      = func(ctx context.Context, target, deletion *nostr.Event) (bool, string)
-	queryHook        = func(context.Context, nostr.Filter) (chan *nostr.Event, error)
-	countHook        = func(context.Context, nostr.Filter) (int64, error)
-	countHLLHook     = func(context.Context, nostr.Filter, int) (int64, *hyperloglog.HyperLogLog, error)
-	rejectEventHook  = func(context.Context, *nostr.Event) (bool, string)
-	rejectFilterHook = func(context.Context, nostr.Filter) (bool, string)
+	outcomeHook         = func(ctx context.Context, target, deletion *nostr.Event) (bool, string)
+	queryHook           = func(context.Context, nostr.Filter) (chan *nostr.Event, error)
+	countHook           = func(context.Context, nostr.Filter) (int64, error)
+	countHLLHook        = func(context.Context, nostr.Filter, int) (int64, *hyperloglog.HyperLogLog, error)
+	overwriteFilterHook = func(context.Context, *nostr.Filter)
+	rejectEventHook     = func(context.Context, *nostr.Event) (bool, string)
+	rejectFilterHook    = func(context.Context, nostr.Filter) (bool, string)
 )
 
 // relayFields points into a khatru.Relay, which this module cannot import.
@@ -82,6 +139,7 @@ type relayFields[WebSocket any] struct {
 	query                     *[]queryHook
 	count                     *[]countHook
 	countHLL                  *[]countHLLHook
+	overwriteFilter           *[]overwriteFilterHook
 	rejectEvent               *[]rejectEventHook
 	rejectFilter, rejectCount *[]rejectFilterHook
 	prevent                   *[]func(*WebSocket, *nostr.Event) bool
@@ -115,6 +173,10 @@ func fieldsOf[WebSocket any](relay any) (f relayFields[WebSocket], err error) {
 		find(r, "RejectCountFilter", &f.rejectCount),
 		find(r, "PreventBroadcast", &f.prevent),
 	)
+	f.overwriteFilter = new([]overwriteFilterHook) // a program's own fake of khatru may lack this field
+	if _, hasField := r.Type().FieldByName("OverwriteFilter"); hasField {
+		err = cmp.Or(err, find(r, "OverwriteFilter", &f.overwriteFilter))
+	}
 	return f, err
 }
 

@@ -89,9 +89,9 @@ func TestNothingReachesAHookThatIsAddedLater(t *testing.T) {
 	}{
 		"nothing":        {func(*wired) {}, true, true, true},
 		"DeleteEvent":    {func(r *wired) { r.DeleteEvent = append(r.DeleteEvent, r.db.DeleteEvent) }, true, true, true},
-		"QueryEvents":    {func(r *wired) { r.QueryEvents = append(r.QueryEvents, r.db.QueryEvents) }, false, true, false},
-		"in its place":   {func(r *wired) { r.QueryEvents = append(r.QueryEvents[:0:0], r.db.QueryEvents) }, false, true, false},
-		"none at all":    {func(r *wired) { r.QueryEvents = nil }, false, true, false},
+		"QueryEvents":    {func(r *wired) { r.QueryEvents = append(r.QueryEvents, r.db.QueryEvents) }, false, false, false},
+		"in its place":   {func(r *wired) { r.QueryEvents = append(r.QueryEvents[:0:0], r.db.QueryEvents) }, false, false, false},
+		"none at all":    {func(r *wired) { r.QueryEvents = nil }, false, false, false},
 		"CountEvents":    {func(r *wired) { r.CountEvents = append(r.CountEvents, countOne) }, true, false, true},
 		"CountEventsHLL": {func(r *wired) { r.CountEventsHLL = append(r.CountEventsHLL, countHLL) }, true, false, true},
 		"StoreEvent":     {func(r *wired) { r.StoreEvent = append(r.StoreEvent, r.db.SaveEvent) }, true, true, false},

@@ -57,7 +57,7 @@ func wire(g *gate.Gate, db *eventstore.Store, steps ...wiring) *wired {
 	r.StoreEvent, r.DeleteEvent = append(r.StoreEvent, db.SaveEvent), append(r.DeleteEvent, db.DeleteEvent)
 	r.ServiceURL, r.OnConnect = "https://relay.example", append(r.OnConnect, khatru.RequestAuth)
 	r.hooks = &gate.Khatru{Gate: g, Store: db, GetAuthed: khatru.GetAuthed, IsInternalCall: khatru.IsInternalCall,
-		IsNegentropySession: eventstore.IsNegentropySession, OnError: func(err error) { r.Log.Print(err) }}
+		IsNegentropySession: eventstore.IsNegentropySession, ErrDupEvent: eventstore.ErrDupEvent, OnError: func(err error) { r.Log.Print(err) }}
 	for _, step := range steps {
 		step(r)
 	}

@@ -1,5 +1,5 @@
-// Package eventstore stands in for the backends of fiatjaf/eventstore v0.17, with
-// the habits that were measured in each. Only tests import it.
+// Package eventstore is a fake of the backends of fiatjaf/eventstore v0.17, with
+// the quirks that were measured in each. Only tests import it.
 package eventstore
 
 import (
@@ -26,6 +26,7 @@ type Store struct {
 
 	mu     sync.Mutex
 	events []*nostr.Event // in the order of results
+	stuck  []*nostr.Event // the second copies among them
 }
 
 // New returns a store that has been given the events in turn.
@@ -59,17 +60,25 @@ func (s *Store) Events() []*nostr.Event {
 // ErrDupEvent is what SaveEvent returns for an event that the store has.
 var ErrDupEvent = errors.New("duplicate: event already exists")
 
-// SaveEvent stores evt.
+// SaveEvent stores evt. A second copy of an id can never be deleted.
 func (s *Store) SaveEvent(ctx context.Context, evt *nostr.Event) error {
+	had := slices.ContainsFunc(s.Events(), hasID(evt.ID))
+	runtime.Gosched() // for another call to come between
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	has := slices.ContainsFunc(s.events, hasID(evt.ID))
 	switch {
 	case s.writesCancel && ctx.Err() != nil:
 		return ctx.Err()
-	case s.searches != onlySearches && slices.ContainsFunc(s.events, hasID(evt.ID)):
+	case has && (s.storesDuplicates || s.racesDuplicates && !had):
+		extra := *evt
+		s.stuck = append(s.stuck, &extra)
+		s.add(&extra)
+		return nil
+	case has && s.searches != onlySearches:
 		return ErrDupEvent
 	}
-	s.events = slices.DeleteFunc(slices.Clone(s.events), hasID(evt.ID))
+	s.remove(evt.ID)
 	s.add(evt)
 	return nil
 }
@@ -104,8 +113,15 @@ func (s *Store) DeleteEvent(ctx context.Context, evt *nostr.Event) error {
 	case s.conflicts && had && !slices.ContainsFunc(s.events, hasID(evt.ID)):
 		return errors.New("transaction conflict")
 	}
-	s.events = slices.DeleteFunc(slices.Clone(s.events), hasID(evt.ID))
+	s.remove(evt.ID)
 	return nil
+}
+
+// remove needs the lock.
+func (s *Store) remove(id string) {
+	s.events = slices.DeleteFunc(slices.Clone(s.events), func(evt *nostr.Event) bool {
+		return evt.ID == id && !slices.Contains(s.stuck, evt)
+	})
 }
 
 func hasID(id string) func(*nostr.Event) bool {

@@ -26,6 +26,8 @@ type Habits struct {
 	excludesSince    bool
 	writesCancel     bool // fails a write whose context has ended
 	conflicts        bool // fails the second of two calls that remove one event at once
+	racesDuplicates  bool // stores an id twice if the two saves overlap
+	storesDuplicates bool // stores an id twice
 	matchesSubstring bool // of the tags' JSON, whatever their names, and so misses a value that JSON escapes
 	matchesPrefix    bool // gives the longer values of a tag first, and stops at any event before since
 	oneAnAddress     bool // takes nostr.GetTheoreticalLimit for the limit
@@ -68,12 +70,12 @@ var (
 	Badger = Habits{
 		Name: "badger", MaxLimit: 1000, quartersOverCap: true, ignoresCancel: true, ignoresEmpty: true, idsIgnoreRest: true,
 		repeatsMatches: true, skipsLongTags: true, searches: findsNothingBySearch, oneAnAddress: true,
-		matchesPrefix: true, conflicts: true,
+		matchesPrefix: true, conflicts: true, racesDuplicates: true,
 	}
 	LMDB = Habits{
 		Name: "lmdb", MaxLimit: 1500, quartersOverCap: true, ignoresCancel: true, ignoresEmpty: true, idsIgnoreRest: true,
 		repeatsMatches: true, skipsLongTags: true, searches: findsNothingBySearch, mentionsByKind: true,
-		oneAnAddress: true, panicsOnLongKey: true,
+		oneAnAddress: true, panicsOnLongKey: true, storesDuplicates: true,
 	}
 	// Bluge is a search index, whose cap cannot be changed.
 	Bluge = Habits{Name: "bluge", MaxLimit: 150, ignoresCancel: true, ignoresEmpty: true, searches: onlySearches}

@@ -1,4 +1,4 @@
-// Package khatru stands in for khatru v0.19.1: it has hooks of the same names and
+// Package khatru is a fake of khatru v0.19.1: it has hooks of the same names and
 // types, and calls them in the same order, with no sockets. Only tests import it.
 package khatru
 
@@ -23,6 +23,7 @@ type Relay struct {
 	RejectEvent                           []func(context.Context, *nostr.Event) (bool, string)
 	OverwriteDeletionOutcome              []func(ctx context.Context, target, deletion *nostr.Event) (bool, string)
 	StoreEvent, ReplaceEvent, DeleteEvent []func(context.Context, *nostr.Event) error
+	OverwriteFilter                       []func(context.Context, *nostr.Filter)
 	RejectFilter, RejectCountFilter       []func(context.Context, nostr.Filter) (bool, string)
 	QueryEvents                           []func(context.Context, nostr.Filter) (chan *nostr.Event, error)
 	CountEvents                           []func(context.Context, nostr.Filter) (int64, error)
@@ -44,8 +45,9 @@ type listener struct {
 }
 
 type (
-	socketKey   struct{}
-	internalKey struct{}
+	socketKey       struct{}
+	internalKey     struct{}
+	subscriptionKey struct{}
 )
 
 // GetAuthed returns the connection's key, or "".
@@ -55,6 +57,9 @@ func GetAuthed(ctx context.Context) string {
 	}
 	return ""
 }
+
+// GetSubscriptionID panics outside a REQ.
+func GetSubscriptionID(ctx context.Context) string { return ctx.Value(subscriptionKey{}).(string) }
 
 // RequestAuth sends the connection its challenge.
 func RequestAuth(ctx context.Context) { ctx.Value(socketKey{}).(*WebSocket).Challenged = true }
@@ -83,7 +88,7 @@ func (r *Relay) start(ctx context.Context, f nostr.Filter) (results Results, not
 	for _, query := range r.QueryEvents {
 		if events, err := query(ctx, f); err != nil {
 			notices = append(notices, err.Error())
-		} else {
+		} else if events != nil {
 			results = append(results, events)
 		}
 	}

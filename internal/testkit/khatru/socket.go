@@ -60,13 +60,13 @@ func (ws *WebSocket) Req(f nostr.Filter) (events []*nostr.Event, closed string) 
 // Subscribe is Req up to the moment when khatru starts to listen: after the hooks
 // have returned, and before their events are read.
 func (ws *WebSocket) Subscribe(f nostr.Filter) (results Results, closed string) {
-	r := ws.relay.forFilter(f)
-	if !f.LimitZero {
-		if closed = reject(ws.ctx, r.RejectFilter, f); closed != "" {
+	r, ctx := ws.relay.forFilter(f), context.WithValue(ws.ctx, subscriptionKey{}, "sub")
+	if asked := r.overwrite(ctx, f); !asked.LimitZero {
+		if closed := reject(ctx, r.RejectFilter, asked); closed != "" {
 			return nil, closed
 		}
 		var notices []string
-		results, notices = r.start(ws.ctx, f)
+		results, notices = r.start(ctx, asked)
 		ws.Notices = append(ws.Notices, notices...)
 	}
 	r.listeners = append(r.listeners, listener{ws, f})
@@ -77,11 +77,22 @@ func (ws *WebSocket) Subscribe(f nostr.Filter) (results Results, closed string) 
 // NEG-ERR. The client hears of no hook's error.
 func (ws *WebSocket) Sync(f nostr.Filter) (events []*nostr.Event, refused string) {
 	r, ctx := ws.relay.forFilter(f), eventstore.SetNegentropy(ws.ctx)
-	if refused = reject(ctx, r.RejectFilter, f); refused != "" {
+	f = r.overwrite(ctx, f)
+	if f.LimitZero {
+		return nil, "invalid limit 0"
+	}
+	if refused := reject(ctx, r.RejectFilter, f); refused != "" {
 		return nil, refused
 	}
 	results, _ := r.start(ctx, f)
 	return results.Wait(), ""
+}
+
+func (r *Relay) overwrite(ctx context.Context, f nostr.Filter) nostr.Filter {
+	for _, hook := range r.OverwriteFilter {
+		hook(ctx, &f)
+	}
+	return f
 }
 
 func reject(ctx context.Context, hooks []func(context.Context, nostr.Filter) (bool, string), f nostr.Filter) (reason string) {
