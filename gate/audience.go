@@ -39,7 +39,7 @@ func (g *Gate) Audience(evt *nostr.Event) Audience {
 	}
 	a := Audience{gate: g, byKind: everyone, byTags: nip76.Compile(evt), rule: g.ruleOf(evt), isOpen: g.isOpen(evt.Kind)}
 	switch {
-	case g.isForWrapHolders(evt): // a wrap is a p tag, so this covers a kind that is in both lists
+	case g.isForKeyTagHolders(evt): // a key tag is a p tag, so this covers a kind that is in both lists
 		a.byKind = only(evt.PubKey, nip68.MemberKeys(evt))
 	case slices.Contains(g.cfg.Private, evt.Kind):
 		a.byKind = only(evt.PubKey, valuesOf(evt, "p"))

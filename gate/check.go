@@ -23,7 +23,7 @@ func (g *Gate) CheckPublish(evt *nostr.Event, authed ...string) error {
 	return g.checkVerified(evt, authed)
 }
 
-// checkVerified starts with what no login can mend, so that nobody is asked to
+// checkVerified starts with what no authentication can mend, so that nobody is asked to
 // reveal a key for nothing.
 func (g *Gate) checkVerified(evt *nostr.Event, authed []string) error {
 	if err := g.checkAcceptable(evt, authed); err != nil {
@@ -65,10 +65,10 @@ func (g *Gate) checkAcceptable(evt *nostr.Event, authed []string) error {
 	return nil
 }
 
-// CheckRequest decides whether a REQ, COUNT or NEG-OPEN is answered. It refuses a
-// connection that may read nothing, and an anonymous one that names a private or
-// author-only kind or meets [Config.NeedsLogin], so that the client knows to log in.
-// A connection that [Config.Readers] refuses passes if each filter lists only
+// CheckRequest decides whether a REQ, COUNT or NEG-OPEN is answered. It rejects a
+// connection that may read nothing, and an unauthenticated one that names a private or
+// author-only kind or meets [Config.NeedsLogin], so that the client knows to authenticate.
+// A connection that [Config.Readers] rejects passes if each filter lists only
 // [Config.Open] kinds.
 //
 // It looks at the filters alone, and so hides no event: a filter with no kinds
@@ -81,7 +81,7 @@ func (g *Gate) CheckRequest(filters nostr.Filters, authed ...string) error {
 		return err
 	}
 	for _, f := range filters {
-		if err := g.needLogin.CheckFilter(f, authed...); err != nil {
+		if err := g.needAuth.CheckFilter(f, authed...); err != nil {
 			return err
 		}
 		if g.cfg.NeedsLogin != nil && nip42.RequireAny(authed...) != nil && g.cfg.NeedsLogin(f) {
@@ -125,7 +125,7 @@ func (g *Gate) checkEvent(evt *nostr.Event, authed []string) error {
 	if err := nip42.PrivateKinds(g.cfg.Private).CheckRead(evt, authed...); err != nil {
 		return err
 	}
-	if g.isForWrapHolders(evt) && !keys.HasAuthor(authed, evt.PubKey) && !holdsWrap(evt, authed) {
+	if g.isForKeyTagHolders(evt) && !keys.HasAuthor(authed, evt.PubKey) && !holdsKeyTag(evt, authed) {
 		return notForYou.For(authed)
 	}
 	if err := nip76.CheckRead(evt, authed...); err != nil {
@@ -150,13 +150,13 @@ func passes(rule func(pubkey string) bool, authed []string) bool {
 	return rule == nil || nip42.Require(rule, authed...) == nil
 }
 
-// isForWrapHolders is false for an author-only event with an rp or prp tag:
+// isForKeyTagHolders is false for an author-only event with an rp or prp tag:
 // whoever passes NIP-76 there has been granted access, and nobody else may read.
-func (g *Gate) isForWrapHolders(evt *nostr.Event) bool {
+func (g *Gate) isForKeyTagHolders(evt *nostr.Event) bool {
 	return slices.Contains(g.cfg.AuthorOnly, evt.Kind) && !nip76.IsRestricted(evt)
 }
 
-func holdsWrap(evt *nostr.Event, authed []string) bool {
+func holdsKeyTag(evt *nostr.Event, authed []string) bool {
 	return len(authed) > 0 &&
 		slices.ContainsFunc(nip68.MemberKeys(evt), func(member string) bool { return keys.HasTagged(authed, member) })
 }

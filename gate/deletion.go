@@ -20,8 +20,7 @@ const kindVanish = 62
 // [Config.Moderators], or the recipient of a gift wrap. Nothing deletes a deletion
 // request, or a request to vanish.
 //
-// It checks the signature each time. To carry out a whole request, store it, and
-// call [Gate.Obsolete].
+// It checks the signature each time. To carry out a whole request, call [Gate.Save].
 func (g *Gate) Deletes(request, target *nostr.Event) bool {
 	return g.deletesIfVerified(request, target) && nip42.VerifyEvent(request) == nil
 }
@@ -60,11 +59,12 @@ func addressOf(evt *nostr.Event) string { return events.Address(evt).AsTagRefere
 // CheckNotDeleted returns [ErrDeleted] if a request in store [Gate.Deletes] evt, so
 // that nobody can publish it again. Call it after [Gate.CheckPublish], with a store
 // that gives hidden events too. If the store fails, it returns an error as
-// [Gate.Query] does; refuse the event then too.
+// [Gate.Query] does; reject the event then too.
 //
-// No number of strangers' requests can make it refuse an event. With
-// [Config.Moderators] it reads them all, past [Config.MaxScan], so that they cannot
-// bury a moderator's, short of crowding its second past the store's cap. For an address
+// No number of other users' requests can make it reject an event. With [Config.Moderators]
+// it looks for a moderator's request among all those that name evt, past [Config.MaxScan].
+// It can miss one only if other users publish more requests with the same created_at than
+// the store gives at once. For an address
 // that a store's index may miss, such as one of over 100 bytes, it reads every request
 // since evt's date.
 func (g *Gate) CheckNotDeleted(ctx context.Context, store Store, evt *nostr.Event) error {
@@ -93,7 +93,7 @@ func (l lookup) checkNotDeleted(evt *nostr.Event) error {
 	}
 	for _, requests := range l.requestsNaming(evt, nil, l.pastMaxScan()) {
 		if err := l.findDeletion(requests, evt); isIncomplete(err) {
-			l.warn(errBuried) // as a refusal, it would let strangers block anyone's event
+			l.warn(errMissedModerator) // as a rejection, it would let other users block anyone's event
 		} else if err != nil {
 			return err
 		}

@@ -7,19 +7,20 @@
 // On a relay of your own, give the gate each request, with the keys that the connection
 // has authenticated, which a nip42.Session keeps:
 //
-//	EVENT                  [Gate.CheckPublish] and [Gate.CheckNotDeleted], then store it,
-//	                       and remove what [Gate.Obsolete] returns
-//	REQ, COUNT, NEG-OPEN   [Gate.CheckRequest], then [Gate.Query] or [Gate.Count]
-//	live delivery          [Gate.Audience] once, then [Audience.Allows] for each subscriber
-//	any other way out      [Gate.CheckRead]
+//	EVENT                 [Gate.CheckPublish], then [Gate.Save]
+//	REQ                   [Gate.CheckRequest], then [Gate.Query]
+//	COUNT                 [Gate.CheckRequest], then [Gate.Count]
+//	NEG-OPEN              [Gate.CheckRequest], then [Gate.QueryForSync]
+//	live delivery         [Gate.Audience] once, then [Audience.Allows] for each subscriber
+//	any other read path   [Gate.CheckRead]
 //
 // For the relay's own work, there is [Trusted]. The gate does not carry out requests to
 // vanish (NIP-62) or expiry (NIP-40).
 //
-// Every check returns nil or a refusal, whose text is the reason to send. Send
-// the refusals of CheckPublish and CheckRequest. Leave an event that CheckRead
-// refuses out in silence: an answer that changes when a hidden event matches lets
-// anyone probe that event's tags.
+// Every check returns nil or an error whose text is the reason to send to the client. Send
+// the errors of CheckPublish and CheckRequest. An event that CheckRead rejects is hidden
+// from that connection. Leave it out without a word, because an answer that changes when a
+// hidden event matches lets anyone probe that event's tags.
 //
 // # Who may read an event
 //
@@ -29,18 +30,18 @@
 //     the event's kind is [Config.Open].
 //   - An event of a [Config.Private] kind is for its author and the keys in its p tags.
 //   - An event of a [Config.AuthorOnly] kind is for its author and those whom it
-//     grants access: by an rp tag, a prp tag, or a wrap of package nip68. A plain p
-//     tag grants nothing.
+//     grants access: by an rp (read permission) tag, a prp (probabilistic read permission)
+//     tag, or a key tag of package nip68. A plain p tag grants nothing.
 //   - An event with an rp or prp tag is for its author and the readers in them.
 //   - An event for which [Config.ReadersOf] gives a rule is for the keys that pass it.
-//   - A login event is for nobody.
+//   - An AUTH event is for nobody.
 //
-// Each rule may pass by a different key, so a member can log in as a document's key too.
+// Each rule may pass by a different key, so a member can authenticate as a document's key too.
 //
 // # Deletion
 //
-// A deletion request is an event like any other, and one that the gate refuses deletes
-// nothing. So where [Config.Writers] is set it needs a login, and where [Config.Authors]
+// A deletion request is an event like any other, and one that the gate rejects deletes
+// nothing. So where [Config.Writers] is set its sender must authenticate, and where [Config.Authors]
 // is set a moderator must be among them. A stored request is judged by today's
 // [Config.Moderators], so what a former moderator deleted can be published again.
 package gate

@@ -8,13 +8,13 @@ import (
 	"github.com/nostracl/nostracl/nip76"
 )
 
-// The gate's own refusals. Its others are those of packages nip42, nip70 and
+// The gate's own rejections. Its others are those of packages nip42, nip70 and
 // nip76, such as nip42.ErrAuthRequired. Match them with errors.Is.
 var (
 	// ErrBanned means that [Config.Banned] holds for the event's author, or for a
 	// key on the connection.
 	ErrBanned = refusal.New("blocked", "this key is banned from this relay")
-	// ErrLoginEvent means that a login was sent as an EVENT.
+	// ErrLoginEvent means that an AUTH event was sent as an EVENT.
 	ErrLoginEvent = refusal.New("invalid", "send a login with AUTH, not EVENT")
 	// ErrDeleted means that a stored deletion request [Gate.Deletes] the event.
 	ErrDeleted = refusal.New("blocked", "this event has been deleted")
@@ -24,7 +24,7 @@ var (
 // because one second or a search held more events than the store gives at once, or
 // because it had read [Config.MaxScan] events. What came before it is good.
 //
-// After a Query, log it, and end the request as usual: it would tell a stranger that
+// After a Query, log it, and end the request as usual: it would tell the client that
 // hidden events exist. After a Count, send it, since the number alone would pass for
 // the whole. A store that is indexed by [Audience] avoids it.
 var ErrIncomplete = scan.ErrIncomplete
@@ -36,7 +36,7 @@ func isDeleted(err error) bool    { return isOurs(err, ErrDeleted) }
 func isOurs(err, target error) bool { return errors.Is(err, target) && !errors.Is(err, scan.ErrStore) }
 
 var (
-	errBuried = refusal.Refine(ErrIncomplete, "a moderator's request may have been missed, in a second that is past the store's cap")
+	errMissedModerator = refusal.Refine(ErrIncomplete, "a moderator's request may have been missed, in a second that is past the store's cap")
 
 	errEmbedsRuled = refusal.Refine(nip76.ErrEmbedded, "a repost that anyone may read must not embed an event that is for some readers only")
 	errNotAnAuthor = refusal.Refine(refusal.ErrRestricted, "this relay does not take this author's events")

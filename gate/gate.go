@@ -35,12 +35,12 @@ type Config struct {
 	// too, and never widens it. An [Audience] calls it once, and asks the result at each
 	// decision. khatru's live delivery calls it for each subscriber.
 	//
-	// [Gate.CheckPublish] refuses a repost that has no rule, and embeds an event that has
+	// [Gate.CheckPublish] rejects a repost that has no rule, and embeds an event that has
 	// one. So it also sees unverified events, in which any field may be missing or malformed.
 	ReadersOf func(evt *nostr.Event) func(pubkey string) bool
-	// NeedsLogin reports whether a visitor's request with this filter is refused with
-	// auth-required:, as one for a Private or AuthorOnly kind is. It hides nothing: it tells
-	// a client that logs in only when refused to do so, where ReadersOf would leave the
+	// NeedsLogin reports whether an unauthenticated client's request with this filter is rejected
+	// with auth-required:, as one for a Private or AuthorOnly kind is. It hides nothing. It prompts
+	// a client that authenticates only when it is rejected, where ReadersOf would leave the
 	// answer empty. Decide by the filter alone, so as not to show what is stored.
 	NeedsLogin func(nostr.Filter) bool
 
@@ -53,8 +53,8 @@ type Config struct {
 	// remote signers (24133). It lifts no other rule, so to let anyone publish them
 	// too, use Exempt.
 	Open []int
-	// Authors says whose events may be published, whoever sends them, with or without
-	// a login. Nil means anyone's.
+	// Authors says whose events may be published, whoever sends them, authenticated
+	// or not. Nil means anyone's.
 	Authors func(pubkey string) bool
 	// Exempt reports whether a verified event may be published whatever Writers and
 	// Authors say: a gift wrap to a member, say, or a request to join. It lifts no
@@ -72,28 +72,28 @@ type Config struct {
 	// that has none. Zero means 500.
 	MaxLimit int
 	// PageSize is how many events the store is sure to give at once. It must not be
-	// above the store's own cap, or a full page is taken for the last. The gate asks
+	// above the store's own cap, or the gate mistakes a full page for the last. The gate asks
 	// for more where that helps. Zero means 100, which is the default cap of
 	// eventstore's SQL backends. Once the cap is lifted, set it to MaxLimit, so that any
 	// page takes one query.
 	PageSize int
 	// MaxScan is the most events that one call reads from the store, counting those
-	// that it has to read again. In a sync on khatru, it counts only the events that
-	// are passed over. Zero means 100,000.
+	// that it has to read again. In a negentropy sync, it counts only the events that
+	// are left out. Zero means 100,000.
 	MaxScan int
 }
 
 // A Gate makes the access decisions of one relay. It is safe for concurrent use.
-// The zero Gate refuses everything.
+// The zero Gate rejects everything.
 type Gate struct {
 	cfg Config // with its defaults filled in
-	// needLogin is both lists of kinds: an anonymous visitor gets none of them.
-	needLogin nip42.PrivateKinds
+	// needAuth is both lists of kinds: an unauthenticated client gets none of them.
+	needAuth nip42.PrivateKinds
 	// saving holds the locks of Save. It is a pointer so that a Gate can be copied.
 	saving *keyLocks
 }
 
-// New returns the Gate for cfg. It refuses a negative number, and a kind that no
+// New returns the Gate for cfg. It rejects a negative number, and a kind that no
 // event can have.
 func New(cfg Config) (*Gate, error) {
 	if min(cfg.MaxLimit, cfg.PageSize, cfg.MaxScan) < 0 {
@@ -107,8 +107,8 @@ func New(cfg Config) (*Gate, error) {
 	cfg.AuthorOnly = slices.Concat(kindsOr(cfg.AuthorOnly, 78, 1234, 28934, 30078, 31234), cfg.ExtraAuthorOnly)
 	cfg.Open = slices.Clone(cfg.Open)
 
-	g := &Gate{cfg: cfg, needLogin: slices.Concat(cfg.Private, cfg.AuthorOnly), saving: new(keyLocks)}
-	for _, kind := range slices.Concat(g.needLogin, cfg.Open) {
+	g := &Gate{cfg: cfg, needAuth: slices.Concat(cfg.Private, cfg.AuthorOnly), saving: new(keyLocks)}
+	for _, kind := range slices.Concat(g.needAuth, cfg.Open) {
 		if kind < 0 || kind > math.MaxUint16 {
 			return nil, fmt.Errorf("gate: kind %d is not between 0 and 65535", kind)
 		}

@@ -12,11 +12,11 @@ import (
 )
 
 // OverwriteDeletionOutcome lets a request delete what [Gate.Deletes] says it does,
-// hidden or not, provided that the gate will take the request. Any other target
-// is left alone without a word, because khatru's refusal would tell a stranger
+// hidden or not, provided that the gate will accept the request. Any other target
+// is left alone without a word, because khatru's rejection would tell an unauthorized user
 // that it exists.
 //
-// khatru has no way to pass over a target, so this accepts, and turns target into
+// khatru has no way to skip a target, so this accepts, and turns target into
 // an event with an id of zeros, which no store holds. target must have come from
 // [Khatru.QueryEvents], which hands out copies, and for an address a placeholder
 // that this hook fills in. A second hook beside this one cannot let anyone else
@@ -66,7 +66,7 @@ func (k *Khatru) targets(ctx context.Context, f nostr.Filter) (chan *nostr.Event
 	}
 	placeholder := &nostr.Event{ID: keys.Zero, PubKey: f.Authors[0], Kind: f.Kinds[0], CreatedAt: *f.Until, Tags: nostr.Tags{{"d", f.Tags["d"][0]}}}
 	if !k.judgesDeletions.Load() {
-		// khatru would pass over an error. The hook's own lookup reports it.
+		// khatru would skip an error. The hook's own lookup reports it.
 		if results, _ := k.collect(k.versionsUpTo(ctx, placeholder)); len(results) > 0 {
 			return results, nil
 		}

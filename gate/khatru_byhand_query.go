@@ -103,7 +103,7 @@ func copyOf(evt *nostr.Event) *nostr.Event {
 }
 
 // CountEvents is [Gate.CheckRequest], then [Gate.Count]. khatru sends an error as a
-// NOTICE, and then the count: 0 after a refusal or a store's error, and what was
+// NOTICE, and then the count: 0 after a rejection or a store's error, and what was
 // counted after [ErrIncomplete].
 func (k *Khatru) CountEvents(ctx context.Context, f nostr.Filter) (int64, error) {
 	return k.count(ctx, f, func(*nostr.Event) {})

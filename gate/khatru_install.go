@@ -25,7 +25,7 @@ import (
 // IsInternalCall. Otherwise Install changes nothing, and its error says what to do.
 //
 // ServiceURL is the URL that clients dial, with http for ws: "https://relay.example", or
-// "http://127.0.0.1:3334". Logins for any other fail, and khatru does not say why.
+// "http://127.0.0.1:3334". AUTH events for any other URL fail, and khatru does not say why.
 //
 // The relay keeps its own read rules, and the gate's checks run after them. A QueryEvents
 // hook that is a method of one of eventstore's backends stands for hooks.Store, and so does
@@ -50,7 +50,7 @@ import (
 // still holds is found again. They may be given an event that is gone, or whose id is zeros.
 //
 // If you later add a hook that reads, stores, replaces or judges a deletion, the relay
-// refuses the requests that could reach it, and tells OnError.
+// rejects the requests that could reach it, and tells OnError.
 func Install[WebSocket any](relay any, hooks *Khatru) error {
 	fields, err := fieldsOf[WebSocket](relay)
 	if err == nil {
@@ -131,7 +131,7 @@ type (
 	rejectFilterHook    = func(context.Context, nostr.Filter) (bool, string)
 )
 
-// relayFields points into a khatru.Relay, which this module cannot import.
+// relayFields points into a khatru.Relay, since this module does not depend on khatru.
 type relayFields[WebSocket any] struct {
 	serviceURL                *string
 	store, replace, delete    *[]writeHook

@@ -13,7 +13,8 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-// Obsolete returns the events that must go now that stored is in store. Call it after
+// Obsolete returns the events that must go now that stored is in store. [Gate.Save]
+// calls it for you. If you write to the store yourself, call it after
 // storing any event, a duplicate too, and remove what it returns. That is, each once:
 //
 //   - for a deletion request, what it [Gate.Deletes], in every version;
@@ -30,8 +31,8 @@ import (
 //
 // store must give hidden events too, and all that has been stored before the call. If
 // it makes up events, it must make up none at an address that clients publish to. It
-// is asked only for what a request's signer may delete, and the rest is passed over in
-// silence, since a refusal would tell a stranger what exists.
+// is asked only for what a request's signer may delete, and the rest is skipped in
+// silence, since a rejection would tell an unauthorized user what exists.
 func (g *Gate) Obsolete(ctx context.Context, store Store, stored *nostr.Event) ([]*nostr.Event, error) {
 	found, err := lookup{Gate: g, ctx: ctx, store: store}.obsolete(stored)
 	return found.all(), err
@@ -59,7 +60,7 @@ func (l lookup) obsolete(stored *nostr.Event) (obsolete, error) {
 	return found, cmp.Or(scanErr, err)
 }
 
-// allButNewest judges stored too if it is not among the versions: another sweep may
+// allButNewest judges stored too if it is not among the versions: another cleanup may
 // have removed it while a second store, such as a search index, was yet to be given it.
 // It then displaces nothing.
 func (l lookup) allButNewest(versions []*nostr.Event, stored *nostr.Event) (found obsolete, err error) {

@@ -10,7 +10,7 @@ import (
 	"github.com/nostracl/nostracl/gate/internal/scan"
 )
 
-// A Store holds a relay's events. The manual's page on relays names the backends of
+// A Store holds a relay's events. The manual's page on stores names the backends of
 // eventstore that will do.
 //
 // QueryEvents sends the newest matches first, up to the filter's limit, and then
@@ -34,9 +34,9 @@ type Store interface {
 //
 // With nothing hidden, it yields at least what the store alone would, up to
 // [Config.MaxLimit]. Hidden events change nothing, unless they make it read
-// [Config.MaxScan] events, or help to crowd one second past the store's cap. It then
-// ends with ErrIncomplete, even if earlier seconds meet the limit. A search comes
-// in the store's order, and all its results count as one such crowd.
+// [Config.MaxScan] events, or more events share one created_at than the store gives at once.
+// It then ends with ErrIncomplete, even if older events meet the limit. A search comes in the
+// store's order, so it is incomplete if it has more results than the store gives at once.
 func (g *Gate) Query(ctx context.Context, store Store, f nostr.Filter, authed ...string) iter.Seq2[*nostr.Event, error] {
 	return func(yield func(*nostr.Event, error) bool) {
 		g.visible(ctx, store, f, g.forReq(ctx, f), authed).Run(yield)

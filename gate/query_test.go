@@ -89,3 +89,16 @@ func TestNoStore(t *testing.T) {
 	noChannel := storeFunc(func(nostr.Filter) ([]*nostr.Event, error) { return nil, nil })
 	assert.Zero(t, kit.Must(open.Count(t.Context(), noChannel, nostr.Filter{})))
 }
+
+func TestQueryForSyncPassesMaxLimitAndLimitsAfterTheCheck(t *testing.T) {
+	g, public := kit.Must(gate.New(gate.Config{MaxLimit: 10, MaxScan: 50})), series("public", 120, 900, 1)
+	onEachStore(t, append(series("hidden", 50, 1000, 1, rp(bob)), public...), func(t *testing.T, db *eventstore.Store) {
+		assert.Equal(t, public, kit.Must(collect(g.QueryForSync(t.Context(), db, nostr.Filter{}))))
+		assert.Equal(t, public[:1], kit.Must(collect(g.QueryForSync(t.Context(), db, nostr.Filter{Limit: 1}))))
+		assert.Len(t, kit.Must(collect(g.QueryForSync(t.Context(), db, nostr.Filter{}, bob))), 170)
+
+		require.NoError(t, db.SaveEvent(t.Context(), stored("one more", 1, 2000, rp(bob))))
+		_, err := collect(g.QueryForSync(t.Context(), db, nostr.Filter{}))
+		require.ErrorIs(t, err, gate.ErrIncomplete)
+	})
+}

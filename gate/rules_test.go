@@ -165,3 +165,22 @@ func TestATrustedContextPublishesOnlyGoodEvents(t *testing.T) {
 		}
 	})
 }
+
+func TestExtraKindsAreAddedToTheLists(t *testing.T) {
+	isPublic := func(cfg gate.Config, kind int) bool {
+		return kit.Must(gate.New(cfg)).CheckRead(stored("x", kind, 1)) == nil
+	}
+	extra := gate.Config{ExtraPrivate: []int{44200}, ExtraAuthorOnly: []int{44201}}
+	for _, kind := range []int{4, 1059, 30078, 44200, 44201} {
+		assert.False(t, isPublic(extra, kind), kind)
+	}
+	g := kit.Must(gate.New(extra))
+	require.NoError(t, g.CheckRead(stored("x", 44200, 1, p(bob)), bob))
+	require.Error(t, g.CheckRead(stored("x", 44201, 1, p(bob)), bob))
+	require.ErrorContains(t, g.CheckRequest(nostr.Filters{{Kinds: []int{44200}}}), "auth-required:")
+
+	extra.Private = []int{7}
+	assert.Equal(t, []bool{true, false, false}, []bool{isPublic(extra, 4), isPublic(extra, 7), isPublic(extra, 44200)})
+	_, err := gate.New(gate.Config{ExtraAuthorOnly: []int{-1}})
+	require.ErrorContains(t, err, "kind -1")
+}

@@ -8,9 +8,9 @@ type trustKey struct{}
 // a background query or a NIP-86 lookup. Never use the result to answer a client.
 //
 // With it, the hooks of [Khatru], [Gate.Query] and [Gate.Count] see every event,
-// past [Config.MaxLimit] and [Config.MaxScan], and publishing needs no login or
+// past [Config.MaxLimit] and [Config.MaxScan], and publishing needs no authentication or
 // membership. An event that is forged, malformed, deleted or by a banned key is
-// still refused. A context with no connection is not trusted: it is a visitor's.
+// still rejected. A context with no connection is not trusted: it counts as unauthenticated.
 func Trusted(ctx context.Context) context.Context {
 	return context.WithValue(ctx, trustKey{}, true)
 }

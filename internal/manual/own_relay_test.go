@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log"
-	"slices"
 	"testing"
 	"time"
 
@@ -57,19 +56,8 @@ func (r *relay) connect(send func([]byte)) (handle func([]byte)) {
 		if err := g.CheckPublish(evt, session.PubKeys()...); err != nil {
 			return err
 		}
-		if err := g.CheckNotDeleted(ctx, store, evt); err != nil {
-			return err
-		}
-		if !nostr.IsEphemeralKind(evt.Kind) {
-			if err := store.SaveEvent(ctx, evt); err != nil && !errors.Is(err, eventstore.ErrDupEvent) {
-				return err
-			}
-		}
-		obsolete, err := g.Obsolete(ctx, store, evt) // ctx must outlive the client
-		for _, old := range obsolete {
-			err = errors.Join(err, store.DeleteEvent(ctx, old))
-		}
-		if err == nil && !slices.ContainsFunc(obsolete, func(old *nostr.Event) bool { return old.ID == evt.ID }) {
+		isNew, err := g.Save(ctx, store, evt)
+		if isNew {
 			broadcast(evt, g.Audience(evt))
 		}
 		return err
@@ -91,6 +79,22 @@ func (r *relay) connect(send func([]byte)) (handle func([]byte)) {
 		send(nip42.EOSE(id))
 		return nil
 	}
+	onNegOpen := func(filter nostr.Filter, add func(*nostr.Event)) error { // add fills your negentropy vector
+		if err := g.CheckRequest(nostr.Filters{filter}, session.PubKeys()...); err != nil {
+			return err
+		}
+		for evt, err := range g.QueryForSync(ctx, store, filter, session.PubKeys()...) {
+			switch {
+			case errors.Is(err, gate.ErrIncomplete):
+				log.Print(err)
+			case err != nil:
+				return err
+			default:
+				add(evt)
+			}
+		}
+		return nil
+	}
 	onLive := func(id string, evt *nostr.Event, audience gate.Audience) {
 		if audience.Allows(session.PubKeys()...) {
 			sendEvent(id, evt)
@@ -106,6 +110,10 @@ func (r *relay) connect(send func([]byte)) (handle func([]byte)) {
 			send(nip42.OK(evt.ID, onAuth(&evt)))
 		case m.Label() == "EVENT":
 			send(nip42.OK(evt.ID, onEvent(&evt)))
+		case m.Label() == "NEG-OPEN" && filter.UnmarshalJSON(m[2]) == nil: // the set is sent as events, to be seen
+			if err := onNegOpen(filter, func(evt *nostr.Event) { sendEvent(id, evt) }); err != nil {
+				send(nip42.Closed(id, err))
+			}
 		case m.Label() == "REQ" && filter.UnmarshalJSON(m[2]) == nil:
 			if err := onReq(id, filter); err != nil {
 				send(nip42.Closed(id, err))
@@ -147,6 +155,11 @@ func TestARelayOfYourOwn(t *testing.T) {
 		assert.Equal(t, []string{"hello"}, heard())
 	}
 	assert.Equal(t, []string{"auth-required"}, converse(t, r.url, `["REQ","sub",{"kinds":[4]}]`)())
+
+	require.Empty(t, publish(kit.Alice.Sign(nostr.Event{Kind: 4, CreatedAt: 2e9, Content: "newest", Tags: toBob})))
+	assert.Equal(t, []string{"hello"}, converse(t, r.url, `["NEG-OPEN","sub",{"limit":1}]`)())
+	assert.Equal(t, []string{"newest"}, converse(t, r.url, `["NEG-OPEN","sub",{"limit":1}]`, kit.Bob)())
+	assert.Equal(t, []string{"auth-required"}, converse(t, r.url, `["NEG-OPEN","sub",{"kinds":[4]}]`)())
 
 	live, note := subscribe(), kit.Alice.Note()
 	newer, older := nostr.Event{Kind: 10000, CreatedAt: 2, Content: "newer"}, nostr.Event{Kind: 10000, CreatedAt: 1, Content: "older"}

@@ -56,8 +56,7 @@ type answer struct {
 func (s *clientScan) run(yield func(*nostr.Event, error) bool) {
 	last := s.take(s.first, yield)
 	if s.opts.Limit < Unlimited || last.size < s.opts.PageSize {
-		asked := cmp.Or(s.filter.Limit, Unlimited)
-		s.wanted = min(s.wanted, last.size, asked)
+		s.wanted = min(s.wanted, last.size, cmp.Or(s.filter.Limit, Unlimited))
 	}
 	hasGap := false
 	for s.yielded < s.wanted && last.matches > 0 && last.oldest > math.MinInt64 {
