@@ -48,16 +48,33 @@ func (s series) filter() nostr.Filter {
 // and that have one of the identifiers. A kind that is replaceable but not addressable
 // has the one identifier "".
 func (l lookup) versions(f nostr.Filter, identifiers ...string) *scan.Scan {
+	return l.matching(scan.AllVersions(f), l.forVersions(f.Kinds[0], identifiers...))
+}
+
+func (l lookup) forVersions(kind int, identifiers ...string) scan.Options {
 	wanted := make(map[string]bool, len(identifiers))
 	for _, d := range identifiers {
 		wanted[d] = true
 	}
 	opts := l.forAll()
-	opts.Keep = func(evt *nostr.Event) bool { return evt.Kind == f.Kinds[0] && wanted[events.Address(evt).Identifier] }
+	opts.Keep = func(evt *nostr.Event) bool { return evt.Kind == kind && wanted[events.Address(evt).Identifier] }
 	if len(wanted) == 1 {
 		opts.Hint = scan.HintFor("d", identifiers[0])
 	}
-	return l.matching(scan.AllVersions(f), opts)
+	return opts
+}
+
+// versionsSince finds the events at the address of evt that are no older than it. For a new
+// version, the author has next to nothing since that date, which is quicker to read than the
+// index of d tags that all authors share. So it tries one page without that index first.
+func (l lookup) versionsSince(evt *nostr.Event) ([]*nostr.Event, error) {
+	f, opts := series{evt.Kind, evt.PubKey}.filter(), l.forVersions(evt.Kind, events.Address(evt).Identifier)
+	f.Since, opts.Hint, opts.MaxRead = &evt.CreatedAt, nil, opts.PageSize
+	found, err := l.matching(scan.AllVersions(f), opts).All()
+	if isIncomplete(err) {
+		return l.versionsOf(evt, &evt.CreatedAt, nil).All()
+	}
+	return found, err
 }
 
 // versionsOf finds the events at the address of evt, between two dates that may be nil.

@@ -153,10 +153,11 @@ func (l lookup) isDuplicateOrOutdated(evt *nostr.Event) (bool, error) {
 	if isStored || err != nil || !hasAddress(evt.Kind) {
 		return isStored, err
 	}
-	for version, err := range l.versionsOf(evt, &evt.CreatedAt, nil).Run {
-		if err != nil {
-			return false, exceptIncomplete(err)
-		}
+	versions, err := l.versionsSince(evt)
+	if exceptIncomplete(err) != nil {
+		return false, err
+	}
+	for _, version := range versions {
 		if winnerFirst(version, evt) >= 0 {
 			continue
 		}

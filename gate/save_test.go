@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -206,4 +207,26 @@ func TestAStoreHookMayPublishAndForward(t *testing.T) {
 	assert.Empty(t, first.visitor().Publish(note))
 	assert.ElementsMatch(t, []*nostr.Event{note, article}, first.db.Events())
 	assert.ElementsMatch(t, []*nostr.Event{note, article}, second.db.Events())
+}
+
+func TestAnOutdatedVersionIsKnownBehindManyNewerEvents(t *testing.T) {
+	held := []*nostr.Event{version("plans", 1)}
+	for i := range 150 {
+		held = append(held, stored(strconv.Itoa(i), 30023, held[0].CreatedAt+nostr.Timestamp(1+i), nostr.Tag{"d", strconv.Itoa(i)}))
+	}
+	onEachStore(t, held, func(t *testing.T, db *eventstore.Store) {
+		never := func(context.Context, *nostr.Event) error { return errors.New("it was saved") }
+		assert.False(t, kit.Must(open.Save(t.Context(), patched{db, never, db.DeleteEvent}, version("plans", 0))))
+	})
+}
+
+func TestAnIncompleteLookupDoesNotKeepAVersionOut(t *testing.T) {
+	evt := version("q&a", 0) // no index is trusted with this identifier
+	db := eventstore.New(eventstore.SQLite3)
+	for i := range 10 {
+		require.NoError(t, db.SaveEvent(t.Context(), stored(strconv.Itoa(i), 30023, evt.CreatedAt+nostr.Timestamp(1+i), nostr.Tag{"d", strconv.Itoa(i)})))
+	}
+	_, err := kit.Must(gate.New(gate.Config{PageSize: 2, MaxScan: 4})).Save(t.Context(), db, evt)
+	require.ErrorIs(t, err, gate.ErrIncomplete, "from the cleanup")
+	assert.Contains(t, db.Events(), evt)
 }

@@ -167,6 +167,6 @@ func TestARelayOfYourOwn(t *testing.T) {
 		require.Empty(t, publish(kit.Alice.Sign(evt)))
 	}
 	assert.Equal(t, []string{"blocked"}, publish(note))
-	assert.Equal(t, []string{"hello", "hello", "newer", "passing", "request"}, live(), "stored, and then live")
+	assert.Equal(t, []string{"hello", "newer", "passing", "request"}, live(), "stored, and then live, without the duplicate")
 	assert.Equal(t, []string{"request", "newer"}, subscribe()())
 }
