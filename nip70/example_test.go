@@ -16,7 +16,7 @@ func Example() {
 	note := nostr.Event{PubKey: author, Kind: 1, CreatedAt: nostr.Now(), Content: "for this relay only"}
 	nip70.Protect(&note) // the client does this before it signs
 
-	// The relay verifies the event, and checks it against the keys that have logged in.
+	// The relay verifies the event, and checks it against the authenticated keys.
 	fmt.Println(nip70.CheckPublish(&note))           // auth-required: ...
 	fmt.Println(nip70.CheckPublish(&note, stranger)) // restricted: ...
 	fmt.Println(nip70.CheckPublish(&note, author))   // <nil>

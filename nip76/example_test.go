@@ -19,7 +19,7 @@ func Example() {
 	if err := nip76.Restrict(&note, reader); err != nil { // the client does this before it signs
 		log.Fatal(err)
 	}
-	// The relay checks each event that it is about to send against the keys that have logged in.
+	// The relay checks each event that it is about to send against the authenticated keys.
 	fmt.Println(nip76.CheckRead(&note))           // auth-required: ...
 	fmt.Println(nip76.CheckRead(&note, stranger)) // restricted: ...
 	fmt.Println(nip76.CheckRead(&note, reader))   // <nil>

@@ -13,7 +13,7 @@ import (
 
 func main() {
 	log.SetFlags(0)
-	if err := story.Play(os.Stdout, relay.Config{NIP41: true}, story.Notes, story.SharedDocument, story.Logins); err != nil {
+	if err := story.Play(os.Stdout, relay.Config{NIP41: true}, story.Notes, story.SharedDocument, story.AuthEvents); err != nil {
 		log.Fatal("demo: ", err)
 	}
 }

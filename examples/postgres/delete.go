@@ -65,7 +65,7 @@ func (s *store) carryOut(ctx context.Context, tx transaction, request *nostr.Eve
 
 // readTargets returns the events that a request names, other than those seen, each
 // with only what decides whether it is deleted. It loads none of them, since the time
-// that would take tells a stranger that a hidden one exists.
+// that would take tells an unauthorized user that a hidden one exists.
 func readTargets(ctx context.Context, tx transaction, request *nostr.Event, seen []*nostr.Event) ([]*nostr.Event, error) {
 	ids, slots := relay.Named(request)
 	slotHashes, identifiers := [][]byte{}, map[string]string{}

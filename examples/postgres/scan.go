@@ -1,8 +1,8 @@
 package main
 
 // No index finds the readers of a prp filter, so those events are checked one by
-// one. That is a query of its own, so however many of them strangers publish, they
-// crowd out nothing that the indexes find.
+// one. That is a query of its own, so however many of them other users publish, they
+// displace nothing that the indexes find.
 
 import (
 	"cmp"

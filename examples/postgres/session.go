@@ -13,7 +13,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// These are sent as statements, because a pooler refuses or drops them at login.
+// These are sent as statements, because a pooler refuses or drops them when a connection starts.
 const settings = `
 -- The best index depends on a filter's values, and on the query's access.
 SET plan_cache_mode = force_custom_plan;

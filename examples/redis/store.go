@@ -21,7 +21,7 @@ type Store struct{ Client redis.Cmdable }
 // NewClient returns a client with the two options that a Store needs. If you use
 // another kind of client, set them there.
 func NewClient(opts redis.Options) *redis.Client {
-	// After a lost reply, a retry would find its own id, and a fresh login would
+	// After a lost reply, a retry would find its own id, and a fresh AUTH event would
 	// pass for a replay. Zero means three retries.
 	opts.MaxRetries = -1
 	// Without this, a claim waits out ReadTimeout, whatever its context's deadline.

@@ -2,13 +2,13 @@
 // memory, and bounded. Run with -h for the flags.
 //
 // The code is in examples/internal/relay: rules.go makes the gate, access.go checks
-// logins, and handlers.go and requests.go call both. memory.go carries out deletion
+// AUTH events, and handlers.go and requests.go call both. memory.go carries out deletion
 // requests.
 //
 // # Limits
 //
 //	A message                  1 MiB, or the client is disconnected
-//	A connection               32 subscriptions and 10 NIP-41 logins, or rate-limited:
+//	A connection               32 subscriptions and 10 NIP-41 AUTH events, or rate-limited:
 //	A request                  16 filters, 256 lists, 2,000 values and an id of 64 characters, or invalid:
 //	An event                   100,000 tags and tag elements, or invalid:
 //	A deletion request         2,000 events and addresses, or invalid:
@@ -39,7 +39,7 @@ func main() {
 
 func run() error {
 	var cfg relay.Config
-	flag.BoolVar(&cfg.NIP41, "nip41", false, "take NIP-41 logins too")
+	flag.BoolVar(&cfg.NIP41, "nip41", false, "accept NIP-41 AUTH events too")
 	if err := cfg.ParseFlags(); err != nil {
 		return err
 	}

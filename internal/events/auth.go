@@ -7,18 +7,18 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 )
 
-// The kinds of the two login events.
+// The kinds of the two AUTH events.
 const (
 	kindNIP41Auth = 22241
 	kindNIP42Auth = 22242
 )
 
-// IsAuth reports whether evt is a login event of either NIP.
+// IsAuth reports whether evt is an AUTH event of either NIP.
 func IsAuth(evt *nostr.Event) bool {
 	return evt != nil && (evt.Kind == kindNIP41Auth || evt.Kind == kindNIP42Auth)
 }
 
-// A Window is how far a login's date may be from now, in whole seconds.
+// A Window is how far an AUTH event's date may be from now, in whole seconds.
 type Window uint64
 
 // DefaultWindow is the ten minutes that both NIPs suggest.

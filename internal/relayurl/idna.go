@@ -25,7 +25,8 @@ func toASCII(name string) (ascii string, ok bool) {
 	}
 	labels := strings.Split(plainDots.Replace(name), ".")
 	for i, label := range labels {
-		if labels[i], ok = labelToASCII(label); !ok {
+		labels[i], ok = labelToASCII(label)
+		if !ok {
 			return "", false
 		}
 	}

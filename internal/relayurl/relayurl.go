@@ -32,7 +32,7 @@ type URL struct {
 // Parse reads a relay's URL. With no scheme, it is wss.
 //
 // It splits the URL itself, and takes only plain hosts: net/url accepts more than
-// is safe to compare, and would cost more than the rest of refusing a login. It
+// is safe to compare, and would cost more than the rest of rejecting an AUTH event. It
 // does not repair stray space, backslashes or missing slashes as a browser would,
 // because parsers disagree on where such text leads.
 func Parse(raw string) (u URL, err error) {
@@ -58,7 +58,8 @@ func Parse(raw string) (u URL, err error) {
 	if err := u.setAuthority(authority); err != nil {
 		return URL{}, err
 	}
-	if u.path, err = parsePath(raw[len(authority):]); err != nil {
+	u.path, err = parsePath(raw[len(authority):])
+	if err != nil {
 		return URL{}, err
 	}
 	return u, nil

@@ -14,17 +14,20 @@ func Label(msg []byte) (label, rest []byte) { return textAfter('[', msg) }
 func NextText(rest []byte) (text, after []byte) { return textAfter(',', rest) }
 
 func textAfter(separator byte, data []byte) (text, rest []byte) {
-	if data = skipSpace(data); len(data) == 0 || data[0] != separator {
+	data = skipSpace(data)
+	if len(data) == 0 || data[0] != separator {
 		return nil, nil
 	}
-	if data = skipSpace(data[1:]); len(data) == 0 || data[0] != '"' {
+	data = skipSpace(data[1:])
+	if len(data) == 0 || data[0] != '"' {
 		return nil, nil
 	}
 	length := bytes.IndexByte(data[1:], '"')
 	if length < 0 {
 		return nil, nil
 	}
-	if text = data[1 : 1+length]; bytes.IndexByte(text, '\\') >= 0 {
+	text = data[1 : 1+length]
+	if bytes.IndexByte(text, '\\') >= 0 {
 		return unescape(data)
 	}
 	return text, data[length+2:]

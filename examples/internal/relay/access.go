@@ -1,6 +1,6 @@
 package relay
 
-// Logins are all that the gate leaves to a relay. This file finds out which keys
+// Authentication is all that the gate leaves to a relay. This file finds out which keys
 // are on a connection, and the gate decides the rest from those.
 
 import (
@@ -13,18 +13,18 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-// Each NIP-41 login takes room in a store that all connections share.
+// Each NIP-41 AUTH event takes room in a store that all connections share.
 const maxNIP41Attempts = 10
 
-// logins checks the logins of one relay.
-type logins struct {
+// verifiers checks the AUTH events of one relay.
+type verifiers struct {
 	nip42 *nip42.Verifier
 	nip41 *nip41.Verifier // nil unless enabled
 	now   func() time.Time
 }
 
-func newLogins(cfg Config) (l *logins, err error) {
-	l = &logins{now: cfg.Now}
+func newVerifiers(cfg Config) (l *verifiers, err error) {
+	l = &verifiers{now: cfg.Now}
 	l.nip42, err = nip42.NewVerifier(cfg.URLs)
 	if err == nil && cfg.NIP41 {
 		l.nip41, err = nip41.NewVerifier(cfg.URLs, nip41.WithNotBefore(l.now()))
@@ -32,22 +32,22 @@ func newLogins(cfg Config) (l *logins, err error) {
 	return l, err
 }
 
-// A visitor is who is on one connection.
-type visitor struct {
-	*logins
+// An identity is who is on one connection.
+type identity struct {
+	*verifiers
 	session       *nip42.Session
 	nip41Attempts int
 }
 
-func (l *logins) newVisitor() *visitor {
-	return &visitor{logins: l, session: l.nip42.NewSession()}
+func (l *verifiers) newIdentity() *identity {
+	return &identity{verifiers: l, session: l.nip42.NewSession()}
 }
 
 // authed is asked anew for every decision, because delegated keys lapse.
-func (v *visitor) authed() []string { return v.session.PubKeysAt(v.now()) }
+func (v *identity) authed() []string { return v.session.PubKeysAt(v.now()) }
 
 // authenticate decides an AUTH.
-func (v *visitor) authenticate(ctx context.Context, evt *nostr.Event) error {
+func (v *identity) authenticate(ctx context.Context, evt *nostr.Event) error {
 	if v.nip41 == nil || evt.Kind != nip41.Kind {
 		_, err := v.session.Authenticate(evt, v.now())
 		return err

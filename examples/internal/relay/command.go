@@ -20,8 +20,8 @@ func (cfg *Config) ParseFlags() error {
 	flag.Var((*listflag.List)(&cfg.Members), "members", "let only connections authenticated as these `keys` publish: hex or npub, with commas")
 	flag.Var((*listflag.List)(&cfg.Readers), "readers", "let only connections authenticated as these `keys` read: hex or npub, with commas")
 	flag.BoolVar(&cfg.Inbox, "inbox", false, "with -members, let anyone publish a gift wrap whose recipients are all members")
-	flag.BoolVar(&cfg.AuthHint, "auth-hint", false, "add NIP-67's auth hint to each EOSE before a login; some clients, such as Nostrify, then miss the EOSE")
-	flag.BoolVar(&cfg.AuthForIDs, "auth-for-ids", false, "answer auth-required when a visitor asks only for ids and gets no event; some clients with no key, such as NDK, then wait for ever")
+	flag.BoolVar(&cfg.AuthHint, "auth-hint", false, "add NIP-67's auth hint to each EOSE before authentication; some clients, such as Nostrify, then miss the EOSE")
+	flag.BoolVar(&cfg.AuthForIDs, "auth-for-ids", false, "answer auth-required when an unauthenticated client asks only for ids and gets no event; some clients with no key, such as NDK, then wait for ever")
 	flag.Parse()
 	if flag.NArg() > 0 {
 		return errors.New("unexpected argument; separate the values of a list with commas")

@@ -12,11 +12,11 @@ import (
 // does all its writing, so a REQ right behind an AUTH is authenticated. Other
 // goroutines only call enqueue, which never waits.
 type connection struct {
-	ctx     context.Context
-	drop    context.CancelFunc
-	socket  *websocket.Conn
-	relay   *Relay
-	visitor *visitor
+	ctx      context.Context
+	drop     context.CancelFunc
+	socket   *websocket.Conn
+	relay    *Relay
+	identity *identity
 
 	subscriptions map[string]*subscription
 	challenged    bool // it was sent a challenge on connecting
@@ -26,7 +26,7 @@ type connection struct {
 
 func (r *Relay) serveSocket(ctx context.Context, socket *websocket.Conn, asksByNIP41 bool) {
 	c := &connection{
-		socket: socket, relay: r, visitor: r.logins.newVisitor(), challenged: !asksByNIP41, asksByNIP41: asksByNIP41,
+		socket: socket, relay: r, identity: r.verifiers.newIdentity(), challenged: !asksByNIP41, asksByNIP41: asksByNIP41,
 		subscriptions: map[string]*subscription{}, backlog: newBacklog(),
 	}
 	c.ctx, c.drop = context.WithCancel(ctx)

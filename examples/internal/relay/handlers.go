@@ -37,14 +37,14 @@ func (c *connection) handle(msg []byte) {
 }
 
 func (c *connection) handleAuth(args []json.RawMessage) {
-	if declined := len(args) > 0 && string(args[0]) == "null"; declined && c.visitor.nip41 != nil {
+	if declined := len(args) > 0 && string(args[0]) == "null"; declined && c.identity.nip41 != nil {
 		c.asksByNIP41 = false
 		return
 	}
-	before := c.visitor.authed()
+	before := c.identity.authed()
 	evt, err := parseEvent(args)
 	if err == nil {
-		err = c.visitor.authenticate(c.ctx, evt)
+		err = c.identity.authenticate(c.ctx, evt)
 	}
 	c.send(nip42.OK(evt.ID, err))
 	// A client of NIP-41 sends its requests again by itself.
@@ -68,7 +68,7 @@ func (c *connection) handleEvent(args []json.RawMessage) {
 var errTooManyTargets = invalid(fmt.Sprintf("a deletion request may name at most %d events and addresses", maxTargets))
 
 func (c *connection) publish(evt *nostr.Event) error {
-	if err := c.relay.gate.CheckPublish(evt, c.visitor.authed()...); err != nil {
+	if err := c.relay.gate.CheckPublish(evt, c.identity.authed()...); err != nil {
 		return err
 	}
 	if evt.Kind == nostr.KindDeletion {
@@ -79,7 +79,7 @@ func (c *connection) publish(evt *nostr.Event) error {
 	return c.relay.store.Save(c.ctx, evt)
 }
 
-// answer sends the OK or CLOSED that carries err. If a login would help, the
+// answer sends the OK or CLOSED that carries err. If authenticating would help, the
 // challenge goes first, since some clients miss the one sent on connecting.
 func (c *connection) answer(err error, msg []byte) {
 	if c.challenged && errors.Is(err, nip42.ErrAuthRequired) {
@@ -88,9 +88,9 @@ func (c *connection) answer(err error, msg []byte) {
 	c.send(msg)
 }
 
-func (c *connection) sendChallenge() { c.send(nip42.AuthChallenge(c.visitor.session.Challenge())) }
+func (c *connection) sendChallenge() { c.send(nip42.AuthChallenge(c.identity.session.Challenge())) }
 
-// askByNIP41 sends the request if a login would help, and the client wants to be
+// askByNIP41 sends the request if authenticating would help, and the client wants to be
 // asked that way.
 func (c *connection) askByNIP41(refusal error, request nip41.Request) (asked bool) {
 	if !c.asksByNIP41 || !errors.Is(refusal, nip42.ErrAuthRequired) {
@@ -101,5 +101,5 @@ func (c *connection) askByNIP41(refusal error, request nip41.Request) (asked boo
 }
 
 func (r *Relay) readRequest(subscriptionID string) nip41.Request {
-	return nip41.Request{Reason: r.loginReason, Text: "log in to read this", SubscriptionID: subscriptionID}
+	return nip41.Request{Reason: r.authReason, Text: "log in to read this", SubscriptionID: subscriptionID}
 }

@@ -29,7 +29,7 @@ func (h *Hub) Deliver(evt *nostr.Event, audience gate.Audience) {
 
 	var out *outgoing
 	for _, sub := range subscriptions {
-		if sub.filters.Match(evt) && audience.Allows(sub.conn.visitor.authed()...) {
+		if sub.filters.Match(evt) && audience.Allows(sub.conn.identity.authed()...) {
 			if out == nil {
 				out = newOutgoing(evt)
 			}

@@ -33,7 +33,7 @@ func limitationOf(cfg Config) limitation {
 		MaxSubscriptions: maxSubscriptions,
 		MaxSubidLength:   maxSubscriptionID,
 		MaxLimit:         maxLimit,
-		// NIP-11 means by this that nothing at all can be done without a login.
+		// NIP-11 means by this that nothing at all can be done without authentication.
 		AuthRequired:     cfg.Readers != nil && cfg.Members != nil && !cfg.Inbox,
 		RestrictedWrites: cfg.Members != nil,
 	}

@@ -1,5 +1,5 @@
 // Package relay is the example relay. Its rules are a gate.Gate, made in rules.go,
-// and its logins are in access.go. The rest is transport over a [Store]: by
+// and authentication is in access.go. The rest is transport over a [Store]: by
 // default one in memory, which forgets its oldest events when it is full, and all
 // of them when it stops.
 package relay
@@ -44,9 +44,9 @@ type Config struct {
 	Members    []string         // unless nil, only these keys may publish
 	Readers    []string         // unless nil, only these keys may read
 	Inbox      bool             // anyone may publish a gift wrap whose recipients are all Members
-	NIP41      bool             // take NIP-41 logins too
-	AuthHint   bool             // hint at a login in each EOSE, which not every client can read
-	AuthForIDs bool             // ask a visitor to log in when a request by id finds nothing, though not every client can
+	NIP41      bool             // accept NIP-41 AUTH events too
+	AuthHint   bool             // hint at authentication in each EOSE, which not every client can read
+	AuthForIDs bool             // ask an unauthenticated client to authenticate when a request by id finds nothing, though not every client can
 	Now        func() time.Time // by default time.Now
 
 	// Open returns the store, which gives new events to hub. By default it is in memory.
@@ -55,16 +55,16 @@ type Config struct {
 
 // A Relay is a running relay.
 type Relay struct {
-	url         string
-	limits      limitation
-	authHint    bool
-	authForIDs  bool
-	loginReason nip41.Reason // why a reader is asked to log in by NIP-41
-	logins      *logins
-	gate        *gate.Gate
-	store       Store
-	hub         Hub
-	server      *http.Server
+	url        string
+	limits     limitation
+	authHint   bool
+	authForIDs bool
+	authReason nip41.Reason // why a reader is asked to authenticate by NIP-41
+	verifiers  *verifiers
+	gate       *gate.Gate
+	store      Store
+	hub        Hub
+	server     *http.Server
 
 	closing     chan struct{} // asks connections to say goodbye
 	dropAll     context.CancelFunc
@@ -122,11 +122,12 @@ func (r *Relay) configure(cfg Config) (err error) {
 		cfg.Open = openMemory
 	}
 	r.limits, r.authHint, r.authForIDs = limitationOf(cfg), cfg.AuthHint, cfg.AuthForIDs
-	r.loginReason = nip41.ReasonPrivate
-	if cfg.Readers != nil { // the whole relay is closed to strangers
-		r.loginReason = nip41.ReasonRestricted
+	r.authReason = nip41.ReasonPrivate
+	if cfg.Readers != nil { // the whole relay is closed to non-members
+		r.authReason = nip41.ReasonRestricted
 	}
-	if r.logins, err = newLogins(cfg); err != nil {
+	r.verifiers, err = newVerifiers(cfg)
+	if err != nil {
 		return err
 	}
 	if r.gate, err = newGate(cfg); err != nil {
@@ -168,5 +169,5 @@ func (r *Relay) serveHTTP(w http.ResponseWriter, req *http.Request) {
 	}
 	// The two kinds of AUTH request confuse each other's clients, so a client
 	// that wants NIP-41's says so in the query, which URL matching ignores.
-	r.serveSocket(req.Context(), socket, r.logins.nip41 != nil && req.URL.Query().Has("nip41"))
+	r.serveSocket(req.Context(), socket, r.verifiers.nip41 != nil && req.URL.Query().Has("nip41"))
 }

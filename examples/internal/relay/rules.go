@@ -37,7 +37,7 @@ func anyoneOr(pubkeys []string) (allowed func(pubkey string) bool, err error) {
 	return nip42.AllowList(pubkeys...)
 }
 
-// isGiftWrapTo holds only if every recipient is a member. Otherwise strangers could
+// isGiftWrapTo holds only if every recipient is a member. Otherwise other users could
 // use the inbox as their own, by naming a member too.
 func isGiftWrapTo(isMember func(pubkey string) bool, evt *nostr.Event) bool {
 	if evt.Kind != nostr.KindGiftWrap && evt.Kind != kindEphemeralGiftWrap {

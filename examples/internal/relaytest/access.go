@@ -65,7 +65,7 @@ func assertHiddenEventsChangeNoAnswer(t *testing.T, start Starter, cfg relay.Con
 	with.Connect().MustPublish(append(ForBob, public)...)
 	hiddenID := fmt.Sprintf(`{"ids":[%q]`, ForBob[0].ID)
 
-	// Each gives the answers to an anonymous visitor and to a stranger.
+	// Each gives the answers to an unauthenticated client and to an unauthorized user.
 	for filters, want := range map[string][2]string{
 		`{}`:                                         {"public EOSE", "public EOSE"},
 		`{"limit":1}`:                                {"public EOSE", "public EOSE"},

@@ -130,7 +130,7 @@ func (p *Peer) Refusal(eventID string) nip42.Prefix {
 	return prefix
 }
 
-// Auth sends a login, and returns its Refusal.
+// Auth sends an AUTH event, and returns its Refusal.
 func (p *Peer) Auth(evt *nostr.Event) nip42.Prefix {
 	p.Send(`["AUTH",%s]`, evt)
 	return p.Refusal(evt.ID)

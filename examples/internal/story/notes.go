@@ -11,8 +11,8 @@ import (
 
 // Notes shows who may publish a protected note, and who may read a restricted one.
 func Notes(s *Stage) {
-	author, rpReader, prpReader, stranger := newPerson(), newPerson(), newPerson(), newPerson()
-	authorConn, strangerConn, visitorConn := s.connect(author), s.connect(stranger), s.connect()
+	author, rpReader, prpReader, other := newPerson(), newPerson(), newPerson(), newPerson()
+	authorConn, otherConn, anonymousConn := s.connect(author), s.connect(other), s.connect()
 
 	draft := nostr.Event{Kind: nostr.KindTextNote, Content: "secret"}
 	nip70.Protect(&draft)
@@ -25,12 +25,12 @@ func Notes(s *Stage) {
 	leakyRepost := nostr.Event{Kind: nostr.KindRepost, Tags: safeRepost.Tags, Content: secret.String()}
 
 	s.heading("Who may publish the author's protected, restricted note? (nip42, nip70)")
-	s.expect("An anonymous visitor sends it", s.publish(visitorConn, secret), "refused, auth-required:")
-	s.expect("A stranger authenticates and sends it", s.publish(strangerConn, secret), "refused, restricted:")
+	s.expect("An unauthenticated client sends it", s.publish(anonymousConn, secret), "refused, auth-required:")
+	s.expect("Another user authenticates and sends it", s.publish(otherConn, secret), "refused, restricted:")
 	s.expect("The author authenticates and sends it", s.publish(authorConn, secret), accepted)
-	s.expect("The stranger embeds it in a repost", s.publish(strangerConn, stranger.signed(leakyRepost)), "refused, blocked:")
-	s.expect("The stranger reposts it without its content", s.publish(strangerConn, stranger.signed(safeRepost)), accepted)
-	s.expect("The visitor passes on the author's public note", s.publish(visitorConn, public), accepted)
+	s.expect("The other user embeds it in a repost", s.publish(otherConn, other.signed(leakyRepost)), "refused, blocked:")
+	s.expect("The other user reposts it without its content", s.publish(otherConn, other.signed(safeRepost)), accepted)
+	s.expect("Anyone passes on the author's public note", s.publish(anonymousConn, public), accepted)
 	s.expect("The author sends the rp reader a kind 4 message", s.publish(authorConn, message), accepted)
 
 	s.heading("Who may read? (nip76, bloom)")
@@ -39,16 +39,16 @@ func Notes(s *Stage) {
 	s.expect("The author asks for the notes", s.read(authorConn, notes), `gets "public", "secret"`)
 	s.expect("The rp reader, named in a tag", s.read(s.logIn(rpReader), notes), `gets "public", "secret"`)
 	s.expect("The prp reader, in a Bloom filter", s.read(s.logIn(prpReader), notes), `gets "public", "secret"`)
-	s.expect("The stranger asks for everything", s.read(strangerConn, everything), `gets "public"`)
-	s.expect("The stranger counts everything", s.count(stranger, everything), "counts 1")
-	s.expect("The visitor asks for everything", s.read(visitorConn, everything), `gets "public"`)
+	s.expect("The other user asks for everything", s.read(otherConn, everything), `gets "public"`)
+	s.expect("The other user counts everything", s.count(other, everything), "counts 1")
+	s.expect("The unauthenticated client asks for everything", s.read(anonymousConn, everything), `gets "public"`)
 	asForAnUnknownID := nothing
 	if s.config.AuthForIDs {
 		asForAnUnknownID = "refused, auth-required:"
 	}
-	s.expect("The visitor asks for the note by its id", s.read(visitorConn, nostr.Filter{IDs: []string{secret.ID}}), asForAnUnknownID)
+	s.expect("That client asks for the note by its id", s.read(anonymousConn, nostr.Filter{IDs: []string{secret.ID}}), asForAnUnknownID)
 
 	messages := nostr.Filter{Kinds: []int{4}, Authors: []string{author.pubkey}}
-	s.expect("The visitor asks for kind 4", s.read(visitorConn, messages), "refused, auth-required:")
+	s.expect("That client asks for kind 4", s.read(anonymousConn, messages), "refused, auth-required:")
 	s.expect("The rp reader asks, is refused, and authenticates", s.read(s.connect(rpReader), messages), `gets "message"`)
 }

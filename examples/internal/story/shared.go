@@ -30,7 +30,7 @@ func SharedDocument(s *Stage) {
 	editors := must(nip68.NewReplica(must(nip68.Open(first, editor.secret)), first, nil))
 	s.expect("The owner publishes it, authenticated as themselves", s.publish(s.connect(owner), first), "refused, restricted:")
 	s.expect("The owner publishes it, as the document's key", s.publish(s.logIn(must(doc.Signer())), first), accepted)
-	s.expect("A stranger fetches it", s.readDocument(newPerson(), address), nothing)
+	s.expect("Another user fetches it", s.readDocument(newPerson(), address), nothing)
 
 	editors.Document().Content = "second draft"
 	s.expect("A second editor changes it", s.save(editors), accepted)

@@ -16,7 +16,7 @@ import (
 func TestTheStoryEndsWell(t *testing.T) {
 	for authForIDs, byID := range map[bool]string{false: "gets nothing", true: "refused, auth-required:"} {
 		var out strings.Builder
-		err := story.Play(&out, relay.Config{NIP41: true, AuthForIDs: authForIDs}, story.Notes, story.SharedDocument, story.Logins)
+		err := story.Play(&out, relay.Config{NIP41: true, AuthForIDs: authForIDs}, story.Notes, story.SharedDocument, story.AuthEvents)
 		require.NoError(t, err, out.String())
 		assert.Contains(t, out.String(), "All 40 outcomes")
 		assert.Regexp(t, "by its id +"+byID, out.String())
@@ -36,7 +36,7 @@ func TestTheREADMEQuotesWhatTheStoryPrints(t *testing.T) {
 
 func TestAWrongOutcomeFailsTheStory(t *testing.T) {
 	closedToAll := relay.Config{Members: []string{kit.Alice.Public}}
-	for _, chapter := range []story.Chapter{story.Notes, story.SharedDocument, story.Logins} {
+	for _, chapter := range []story.Chapter{story.Notes, story.SharedDocument, story.AuthEvents} {
 		var out strings.Builder
 		require.Error(t, story.Play(&out, closedToAll, chapter))
 		assert.Contains(t, out.String(), "WRONG")

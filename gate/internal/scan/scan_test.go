@@ -3,6 +3,7 @@ package scan_test
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"strconv"
 	"testing"
@@ -108,4 +109,23 @@ func TestAClientScanStopsAtAnErrorOrWhenToldTo(t *testing.T) {
 	calls := 0
 	kit.Must(scan.AsClient(t.Context(), firstOnly, nostr.Filter{}, opts))(func(*nostr.Event, error) bool { calls++; return false })
 	assert.Equal(t, 1, calls)
+}
+
+func TestAClientScanRemembersAGapUnlessItIsStopped(t *testing.T) {
+	older := dated(1, 30, 900, 1)
+	store := eventstore.New(eventstore.SQLite3, slices.Concat(dated(7, 11, 1000, 0), older)...)
+	f, opts := nostr.Filter{Limit: 10}, scan.Options{Limit: scan.Unlimited, PageSize: 10, Keep: isNote}
+	found, err := asClient(t.Context(), store.QueryEvents, f, opts)
+	require.ErrorIs(t, err, scan.ErrIncomplete)
+	assert.Equal(t, older, found)
+
+	calls := 0
+	kit.Must(scan.AsClient(t.Context(), store.QueryEvents, f, opts))(func(*nostr.Event, error) bool { calls++; return false })
+	assert.Equal(t, 1, calls)
+}
+
+func TestAClientScanEndsAtTheEarliestDate(t *testing.T) {
+	store := eventstore.New(eventstore.SQLite3, dated(7, 1, math.MinInt64, 0)...)
+	_, err := asClient(t.Context(), store.QueryEvents, nostr.Filter{}, scan.Options{Limit: 5, PageSize: 10, MaxRead: 50, Keep: isNote})
+	require.NoError(t, err)
 }

@@ -2,7 +2,7 @@ package khatru
 
 import "github.com/nbd-wtf/go-nostr"
 
-// A Router keeps the connections and their logins, and gives each event and filter
+// A Router keeps the connections and their AUTH events, and gives each event and filter
 // to the hooks of the first route that takes it, or else to its own.
 type Router struct{ *Relay }
 

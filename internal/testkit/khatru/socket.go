@@ -42,7 +42,7 @@ func (r *Relay) Connect(host string) *WebSocket {
 	return ws
 }
 
-// Auth reports whether the login was accepted.
+// Auth reports whether the AUTH event was accepted.
 func (ws *WebSocket) Auth(evt *nostr.Event) bool {
 	pubkey, ok := nip42.ValidateAuthEvent(evt, Challenge, strings.Replace(cmp.Or(ws.relay.ServiceURL, "https://"+ws.host), "http", "ws", 1))
 	if ok {
@@ -107,7 +107,8 @@ func reject(ctx context.Context, hooks []func(context.Context, nostr.Filter) (bo
 // Count returns the count, and a HyperLogLog for the filters that NIP-45 gives one.
 func (ws *WebSocket) Count(f nostr.Filter) (total int64, sketch *hyperloglog.HyperLogLog) {
 	add := func(count int64, err error) {
-		if total += count; err != nil {
+		total += count
+		if err != nil {
 			ws.Notices = append(ws.Notices, err.Error())
 		}
 	}

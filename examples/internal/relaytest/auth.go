@@ -103,7 +103,7 @@ func testALoginSendsWhatItHasMadeVisible(t *testing.T, start Starter) {
 	forCarol := ByAlice(1, -1, "for Carol", nostr.Tag{"rp", kit.Carol.Public})
 	r.Connect().MustPublish(append(ForBob, public, forBoth, forCarol)...)
 
-	// Each gives what follows Bob's login, and then Carol's.
+	// Each gives what follows Bob's AUTH event, and then Carol's.
 	for filters, want := range map[string][2][]string{
 		`{}`:                        {{"for both", "gift wrap", "message", "prp", "rp"}, {"for Carol"}},
 		`{"kinds":[1]},{"limit":2}`: {{"for both", "gift wrap", "prp", "rp"}, {"for Carol"}},
@@ -131,7 +131,7 @@ func testNoEventIsMissedOrSentTwiceAroundALogin(t *testing.T, start Starter) {
 		events = append(events, ByAlice(1, int64(i), strconv.Itoa(i), ForBob[0].Tags[:i%2]...))
 		want = append(want, strconv.Itoa(i))
 	}
-	for _, evt := range events { // the relay takes these while Bob subscribes and logs in
+	for _, evt := range events { // the relay takes these while Bob subscribes and authenticates
 		author.Send(`["EVENT",%s]`, evt)
 	}
 	bob.Send(`["REQ","sub",{}]`)

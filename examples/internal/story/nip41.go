@@ -10,9 +10,9 @@ import (
 	"github.com/nostracl/nostracl/nip70"
 )
 
-// Logins shows NIP-41: a login with no challenge, its replay, a delegated login,
+// AuthEvents shows NIP-41: authentication with no challenge, its replay, a delegated AUTH event,
 // and a request that is declined.
-func Logins(s *Stage) {
+func AuthEvents(s *Stage) {
 	user, device := newPerson(), newPerson()
 	connect := func() rawConn { return rawConn{s.ctx, s.dial(s.url + "/?nip41")} }
 	logIn := func(conn rawConn, login *nostr.Event) string {
@@ -24,29 +24,29 @@ func Logins(s *Stage) {
 	s.heading("Who is on a connection, with no challenge? (nip41)")
 
 	conn, login := connect(), user.signed(must(nip41.NewEvent(s.url, time.Now())))
-	s.expect("A user logs in", logIn(conn, login), accepted)
+	s.expect("A user authenticates", logIn(conn, login), accepted)
 	s.expect("The user publishes a protected note", conn.submit(eventMessage(protected("one"))), accepted)
-	s.expect("An eavesdropper replays the login", logIn(connect(), login), "refused, already-used:")
+	s.expect("An eavesdropper replays the AUTH event", logIn(connect(), login), "refused, already-used:")
 
 	delegation := must(nip41.Delegate(user.secret, device.pubkey, time.Now(), time.Now().Add(time.Hour)))
 	delegated := must(nip41.NewEvent(s.url, time.Now()))
 	delegated.Tags = append(delegated.Tags, delegation, nip41.NonceTag())
 	conn = connect()
-	s.expect("The user's device logs in by delegation", logIn(conn, device.signed(delegated)), accepted)
+	s.expect("The user's device authenticates by delegation", logIn(conn, device.signed(delegated)), accepted)
 	s.expect("The device publishes the user's protected note", conn.submit(eventMessage(protected("two"))), accepted)
 
 	conn, note := connect(), protected("three")
 	conn.send(eventMessage(note))
-	s.expect("A visitor sends that user's protected note", hear(conn), "is asked to log in, publish:")
+	s.expect("An unauthenticated client sends a protected note", hear(conn), "is asked to authenticate, publish:")
 	s.expect("The note", hear(conn), "refused, auth:")
 	conn.send(nip41.Decline{}.Encode())
-	s.expect("The visitor declines, and sends it again", conn.submit(eventMessage(note)), "refused, auth-required:")
+	s.expect("That client declines, and sends it again", conn.submit(eventMessage(note)), "refused, auth-required:")
 }
 
 func hear(conn rawConn) string {
 	switch msg := must(nip41.Parse(conn.receive())).(type) {
 	case nip41.Request:
-		return fmt.Sprintf("is asked to log in, %s: %s", msg.Reason, msg.Text)
+		return fmt.Sprintf("is asked to authenticate, %s: %s", msg.Reason, msg.Text)
 	case nip41.RetryEvent:
 		return "refused, auth: " + msg.Text
 	default:
