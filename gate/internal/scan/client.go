@@ -108,12 +108,12 @@ func (s *clientScan) take(results chan *nostr.Event, yield func(*nostr.Event, er
 		return got
 	}
 	for evt := range results {
-		if evt == nil || s.yielded >= s.wanted {
+		if s.yielded >= s.wanted {
 			continue
 		}
 		got.size++
 		s.read++
-		if !s.filter.Matches(evt) {
+		if !s.filter.Matches(evt) { // a nil event matches nothing
 			continue
 		}
 		got.matches++
