@@ -1,0 +1,3 @@
+module fiatjaf.com/nostr
+
+go 1.24.1
