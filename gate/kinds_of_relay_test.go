@@ -55,8 +55,9 @@ func inbox() gate.Config {
 		Authors: isMember,
 		Exempt: func(evt *nostr.Event) bool {
 			to := slices.Collect(evt.Tags.FindAll("p"))
-			isStranger := func(p nostr.Tag) bool { return !isMember(p[1]) }
-			return evt.Kind == nostr.KindGiftWrap && len(to) > 0 && !slices.ContainsFunc(to, isStranger)
+			isOutsider := func(p nostr.Tag) bool { return !isMember(p[1]) }
+			isGiftWrap := evt.Kind == nostr.KindGiftWrap || evt.Kind == 21059 // stored, or ephemeral
+			return isGiftWrap && len(to) > 0 && !slices.ContainsFunc(to, isOutsider)
 		},
 	}
 }
@@ -80,9 +81,46 @@ func TestAnInbox(t *testing.T) {
 	})
 }
 
+func TestAnInboxDeliversAnEphemeralGiftWrap(t *testing.T) {
+	onKhatru(t, kit.Must(gate.New(inbox())), nil, func(t *testing.T, r *wired) {
+		recipient, other := r.as(t, kit.Bob), r.as(t, kit.Alice)
+		recipient.Req(nostr.Filter{})
+		other.Req(nostr.Filter{})
+		toMember := kit.Stranger.Sign(nostr.Event{Kind: 21059, Tags: nostr.Tags{p(bob)}})
+		require.Empty(t, r.visitor().Publish(toMember))
+		toOutsider := kit.Stranger.Sign(nostr.Event{Kind: 21059, Tags: nostr.Tags{p(carol)}})
+		assert.Equal(t, nip42.PrefixRestricted, nip42.PrefixOf(r.visitor().Publish(toOutsider)))
+		assert.Equal(t, []*nostr.Event{toMember}, recipient.Live)
+		assert.Empty(t, other.Live)
+	})
+}
+
+func oneMorePrivateKind() gate.Config {
+	return gate.Config{
+		ExtraPrivate: []int{4100}, // your application's kind
+	}
+}
+
+func TestOneMorePrivateKind(t *testing.T) {
+	order := stored("order", 4100, 20, p(bob))
+	onKhatru(t, kit.Must(gate.New(oneMorePrivateKind())), []*nostr.Event{order, stored("message", 4, 10, p(bob))}, func(t *testing.T, r *wired) {
+		for key, want := range map[kit.Key][]string{kit.Alice: {"order", "message"}, kit.Bob: {"order", "message"}, kit.Stranger: nil} {
+			events, _ := r.as(t, key).Req(nostr.Filter{})
+			assert.Equal(t, want, contents(events))
+		}
+		_, closed := r.visitor().Req(nostr.Filter{Kinds: []int{4100}})
+		assert.Equal(t, nip42.PrefixAuthRequired, nip42.PrefixOf(closed))
+	})
+}
+
+const kindMarmot = 445 // Its h tag names an MLS group, not a NIP-29 group.
+
 func isGroupList(kind int) bool { return kind > 39000 && kind <= 39009 } // admins, members, roles and so on
 
 func groupsOf(evt *nostr.Event) (groups []string) {
+	if evt.Kind == kindMarmot {
+		return nil
+	}
 	for tag := range evt.Tags.FindAll("h") {
 		groups = append(groups, tag[1])
 	}
@@ -93,45 +131,122 @@ func groupsOf(evt *nostr.Event) (groups []string) {
 	return groups
 }
 
-func privateGroups(isInGroup func(group, pubkey string) bool) gate.Config {
+func holdsInviteCode(evt *nostr.Event) bool {
+	return evt.Kind == nostr.KindSimpleGroupCreateInvite ||
+		evt.Kind == nostr.KindSimpleGroupJoinRequest && evt.Tags.Find("code") != nil
+}
+
+func asksForAGroup(f nostr.Filter) bool {
+	byTag := f.Tags["h"] != nil && !slices.Equal(f.Kinds, []int{kindMarmot})
+	byName := f.Tags["d"] != nil && slices.Contains(f.Kinds, nostr.KindSimpleGroupMetadata)
+	byKind := slices.ContainsFunc(f.Kinds, isGroupList) || slices.Contains(f.Kinds, nostr.KindSimpleGroupCreateInvite)
+	return byTag || byName || byKind
+}
+
+func privateGroups() gate.Config {
 	return gate.Config{
-		NeedsLogin: func(f nostr.Filter) bool { return f.Tags["h"] != nil || slices.ContainsFunc(f.Kinds, isGroupList) },
+		NeedsLogin: asksForAGroup,
 		ReadersOf: func(evt *nostr.Event) func(string) bool {
 			groups := groupsOf(evt)
-			if len(groups) == 0 {
+			switch {
+			case len(groups) == 0:
 				return nil
+			case len(groups) > 1: // A second h tag would carry the event into another group.
+				return func(string) bool { return false }
+			case holdsInviteCode(evt):
+				return func(pubkey string) bool { return pubkey == evt.PubKey || isAdmin(groups[0], pubkey) }
 			}
-			return func(pubkey string) bool { // with a second h tag, an outsider could post into another group
-				return len(groups) == 1 && isInGroup(groups[0], pubkey)
-			}
+			return func(pubkey string) bool { return isInGroup(groups[0], pubkey) }
 		},
 	}
 }
 
-func keepOutsidersFromPosting(relay *khatru.Relay, g *gate.Gate, relayKey string) {
+func keepOutsidersFromPosting(relay *khatru.Relay, relayKey string) {
 	relay.RejectEvent = append(relay.RejectEvent, func(ctx context.Context, evt *nostr.Event) (bool, string) {
+		groups, authed := groupsOf(evt), khatru.GetAuthed(ctx)
 		switch {
 		case evt.PubKey == relayKey || evt.Kind == nostr.KindSimpleGroupJoinRequest:
 			return false, ""
 		case evt.Kind == nostr.KindSimpleGroupMetadata || isGroupList(evt.Kind):
 			return true, "restricted: only the relay describes its groups"
+		case len(groups) == 0:
+			return false, ""
+		case len(groups) > 1:
+			return true, "restricted: post to one group at a time"
+		case authed == "":
+			return true, "auth-required: authenticate to post to a group"
+		case evt.Kind == nostr.KindSimpleGroupCreateGroup:
+			return groupExists(groups[0]), "restricted: this group id is taken"
 		}
-		err := g.CheckRead(evt, khatru.GetAuthed(ctx))
-		return err != nil && len(groupsOf(evt)) > 0, nip42.Reason(err)
+		return !isInGroup(groups[0], authed), "restricted: only members may post to this group"
 	})
 }
 
 var (
 	inG, inOther = nostr.Tag{"h", "g"}, nostr.Tag{"h", "other"}
-	withGroups   = kit.Must(gate.New(privateGroups(func(group, key string) bool {
-		return slices.Contains(map[string][]string{"g": {alice, bob}, "other": {stranger}}[group], key)
-	})))
+	groupMembers = map[string][]string{"g": {alice, bob}, "other": {stranger}} // The first is the admin.
+	withGroups   = kit.Must(gate.New(privateGroups()))
 )
+
+func groupExists(group string) bool       { return groupMembers[group] != nil }
+func isInGroup(group, pubkey string) bool { return slices.Contains(groupMembers[group], pubkey) }
+func isAdmin(group, pubkey string) bool   { return slices.Index(groupMembers[group], pubkey) == 0 }
 
 func onGroups(t *testing.T, events []*nostr.Event, test func(t *testing.T, r *wired)) {
 	onKhatru(t, withGroups, events, func(t *testing.T, r *wired) {
-		keepOutsidersFromPosting(r.Relay, withGroups, kit.Dave.Public)
+		keepOutsidersFromPosting(r.Relay, kit.Dave.Public)
 		test(t, r)
+	})
+}
+
+func TestAnOutsiderIsToldWhyTheyCannotPost(t *testing.T) {
+	onGroups(t, nil, func(t *testing.T, r *wired) {
+		chat := kit.Stranger.Sign(nostr.Event{Kind: 9, Tags: nostr.Tags{inG}})
+		assert.Equal(t, "auth-required: authenticate to post to a group", r.visitor().Publish(chat))
+		assert.Equal(t, "restricted: only members may post to this group", r.as(t, kit.Stranger).Publish(chat))
+	})
+}
+
+func TestCreatingAGroupReachesTheRelaysOwnCode(t *testing.T) {
+	onGroups(t, nil, func(t *testing.T, r *wired) {
+		var reached []*nostr.Event
+		r.RejectEvent = append(r.RejectEvent, func(_ context.Context, evt *nostr.Event) (bool, string) {
+			reached = append(reached, evt)
+			return false, ""
+		})
+		create := kit.Carol.Sign(nostr.Event{Kind: 9007, Tags: nostr.Tags{{"h", "new"}}})
+		assert.Equal(t, nip42.PrefixAuthRequired, nip42.PrefixOf(r.visitor().Publish(create)))
+		taken := kit.Carol.Sign(nostr.Event{Kind: 9007, Tags: nostr.Tags{inG}})
+		assert.Equal(t, nip42.PrefixRestricted, nip42.PrefixOf(r.as(t, kit.Carol).Publish(taken)))
+		require.Empty(t, r.as(t, kit.Carol).Publish(create))
+		assert.Equal(t, []*nostr.Event{create}, reached)
+	})
+}
+
+func TestInviteCodesAreForAdminsAndTheirAuthor(t *testing.T) {
+	code := nostr.Tag{"code", "secret"}
+	events := []*nostr.Event{
+		kit.Dave.Sign(nostr.Event{Kind: 9009, Content: "invite", Tags: nostr.Tags{inG, code}}),
+		kit.Carol.Sign(nostr.Event{Kind: 9021, Content: "join", Tags: nostr.Tags{inG, code}}),
+		kit.Carol.Sign(nostr.Event{Kind: 9, Content: "in two groups", Tags: nostr.Tags{inG, inOther}}),
+	}
+	onGroups(t, events, func(t *testing.T, r *wired) {
+		for key, want := range map[kit.Key][]string{
+			kit.Alice: {"invite", "join"}, kit.Dave: {"invite"}, kit.Carol: {"join"}, kit.Bob: nil, kit.Stranger: nil,
+		} {
+			got, _ := r.as(t, key).Req(nostr.Filter{})
+			assert.ElementsMatch(t, want, contents(got))
+		}
+	})
+}
+
+func TestAMarmotMessageIsNoGroupsEvent(t *testing.T) {
+	onGroups(t, nil, func(t *testing.T, r *wired) {
+		evt := kit.Carol.Sign(nostr.Event{Kind: 445, Tags: nostr.Tags{{"h", "mls"}}})
+		require.Empty(t, r.visitor().Publish(evt))
+		events, closed := r.visitor().Req(nostr.Filter{Kinds: []int{445}, Tags: nostr.TagMap{"h": {"mls"}}})
+		assert.Empty(t, closed)
+		assert.Equal(t, []*nostr.Event{evt}, events)
 	})
 }
 
@@ -158,8 +273,10 @@ func TestAPrivateGroup(t *testing.T) {
 		}
 		repost := nostr.Event{Kind: nostr.KindGenericRepost, Content: hello.String()}
 		assert.Equal(t, "blocked", string(nip42.PrefixOf(member.Publish(kit.Bob.Sign(repost)))))
-		join := kit.Stranger.Sign(nostr.Event{Kind: nostr.KindSimpleGroupJoinRequest, Tags: nostr.Tags{inG, {"code", "secret"}}})
+		join := kit.Stranger.Sign(nostr.Event{Kind: nostr.KindSimpleGroupJoinRequest, Tags: nostr.Tags{inG}})
 		require.Empty(t, r.visitor().Publish(join))
+		withCode := kit.Carol.Sign(nostr.Event{Kind: nostr.KindSimpleGroupJoinRequest, Tags: nostr.Tags{inG, {"code", "secret"}}})
+		require.Empty(t, r.visitor().Publish(withCode))
 		assert.Equal(t, []*nostr.Event{hello, join}, member.Live)
 		assert.Empty(t, outsider.Live)
 		assert.Empty(t, r.visitor().Publish(forBob), "an event of no group, whoever may read it")
@@ -193,8 +310,14 @@ func TestAGroupsDescription(t *testing.T) {
 }
 
 func TestAVisitorWhoAsksForAGroupIsToldToLogIn(t *testing.T) {
-	onGroups(t, nil, func(t *testing.T, r *wired) {
-		for _, f := range []nostr.Filter{{Tags: nostr.TagMap{"h": {"g"}}}, {Kinds: []int{39002}}, {Kinds: []int{4}}} {
+	hidden := stored("hidden", 39000, 10, nostr.Tag{"d", "other"}, nostr.Tag{"hidden"})
+	onGroups(t, []*nostr.Event{hidden}, func(t *testing.T, r *wired) {
+		for _, f := range []nostr.Filter{
+			{Tags: nostr.TagMap{"h": {"g"}}}, {Kinds: []int{39002}}, {Kinds: []int{4}}, {Kinds: []int{9009}},
+			{Kinds: []int{9, 445}, Tags: nostr.TagMap{"h": {"g"}}},
+			{Kinds: []int{39000}, Tags: nostr.TagMap{"d": {"other"}}},
+			{Kinds: []int{39000}, Tags: nostr.TagMap{"d": {"no such group"}}},
+		} {
 			for ws, want := range map[*khatru.WebSocket]bool{r.visitor(): true, r.as(t, kit.Carol): false} {
 				_, closed := ws.Req(f)
 				_, refused := ws.Sync(f)
@@ -205,6 +328,8 @@ func TestAVisitorWhoAsksForAGroupIsToldToLogIn(t *testing.T) {
 			}
 		}
 		_, closed := r.visitor().Req(nostr.Filter{Kinds: []int{39000}})
+		assert.Empty(t, closed)
+		_, closed = r.visitor().Req(nostr.Filter{Kinds: []int{30023}, Tags: nostr.TagMap{"d": {"article"}}})
 		assert.Empty(t, closed)
 	})
 	require.ErrorIs(t, withGroups.CheckRequest(nostr.Filters{{}, {Kinds: []int{39001}}}, "", zeros), nip42.ErrAuthRequired)
