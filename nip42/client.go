@@ -121,17 +121,43 @@ func (c *Client) AddKey(pubkey string) error {
 func (c *Client) Authenticate(now time.Time) Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.wantEveryKey()
+	return c.advance(now)
+}
+
+// Reauthenticate is [Client.Authenticate], also for the keys that the relay has
+// accepted, because a relay may let a session expire without saying so. It skips a key
+// whose last AUTH event was accepted less than a minute ago, or was answered with
+// strfry's "error: already authenticated", which means that the session does not expire.
+//
+// A key stays in [Client.PubKeys] if its renewal fails, so read the relay's OK to tell.
+func (c *Client) Reauthenticate(now time.Time) Step {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.wantEveryKey()
+	var renewals Step
+	for _, id := range c.identities {
+		if id.needsRenewal(now) {
+			c.sign(id, now, &renewals)
+		}
+	}
+	step := c.advance(now)
+	step.Sign = append(renewals.Sign, step.Sign...)
+	return step
+}
+
+func (c *Client) wantEveryKey() {
 	c.stoppedWaiting = false
 	for _, id := range c.identities {
 		id.eager = true
 		if id.waiting {
 			continue
 		}
-		if id.failures = 0; !id.accepted() {
+		id.failures = 0
+		if !id.accepted() {
 			id.signedFor = ""
 		}
 	}
-	return c.advance(now)
 }
 
 // AuthenticateOnHint sets whether the Client logs in when an EOSE carries NIP-67's
@@ -164,6 +190,8 @@ func (c *Client) Authenticating() bool {
 // nothing held back. Some relays accept an AUTH in silence, so each request that
 // waited for one is sent again, once. The other refusals are delivered. Do not call
 // it while a signer is at work: that retry would be spent before the AUTH has gone.
+// The exception is while another key's AUTH has been sent and awaits its OK. StopWaiting
+// then gives up on that OK alone, and what waits for the signer stays held back.
 //
 // Unlike [Client.Reset], it is for a connection that stays open: the Client keeps
 // the challenge and the open requests, and a late OK still counts.
@@ -171,11 +199,16 @@ func (c *Client) StopWaiting() Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var step Step
+	sparesSigners := c.identities.has(isWithRelay)
 	for _, req := range c.requests.held() {
-		c.timeOut(req, &step)
+		if !sparesSigners || !c.awaitsSigner(req) {
+			c.timeOut(req, &step)
+		}
 	}
 	for _, id := range c.identities {
-		id.stopWaiting()
+		if !sparesSigners || id.sent {
+			id.stopWaiting()
+		}
 	}
 	c.stoppedWaiting = true
 	return step

@@ -1,10 +1,11 @@
 package nip42
 
 import (
-	"encoding/json"
 	"strings"
 
-	"github.com/nostracl/nostracl/internal/wire"
+	"github.com/tidwall/gjson"
+
+	"github.com/nostracl/nostracl/nip42/internal/relaymsg"
 )
 
 // A cause is what a relay said that a login may overcome.
@@ -41,12 +42,16 @@ func isWrapper(word string) bool {
 }
 
 func hasAuthHint(eose []byte) bool {
-	var hints []json.RawMessage
-	if m := wire.Split(eose); len(m) < 3 || json.Unmarshal(m[2], &hints) != nil {
+	m := relaymsg.Split(eose)
+	if m == nil {
 		return false
 	}
-	for i := range hints {
-		if hint, _ := wire.Message(hints).Text(i); hint == HintAuth {
+	hints := gjson.ParseBytes(m[2])
+	if !hints.IsArray() {
+		return false
+	}
+	for _, hint := range hints.ForEach {
+		if hint.Str == HintAuth {
 			return true
 		}
 	}

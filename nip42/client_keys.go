@@ -31,12 +31,26 @@ type attempts struct {
 	signedAt  time.Time
 	authID    string // of its AUTH event, until the OK comes
 	waiting   bool   // requests are held for that OK
+	sent      bool   // its AUTH event has left the signer
 	failures  int    // in a row
+
+	acceptedAt time.Time // of its last AUTH event, and zero unless the relay accepted that
+	permanent  bool      // the relay answered its last AUTH event with "already authenticated"
 }
 
 func (id *identity) accepted() bool { return id.firstLogin > 0 }
 
 func isWaiting(id *identity) bool { return id.waiting }
+
+func isWithSigner(id *identity) bool { return id.waiting && !id.sent }
+
+func isWithRelay(id *identity) bool { return id.waiting && id.sent }
+
+// needsRenewal reports whether the relay may have let an accepted key's session expire.
+func (id *identity) needsRenewal(now time.Time) bool {
+	return id.accepted() && !id.waiting && !id.permanent &&
+		(id.acceptedAt.IsZero() || now.Sub(id.acceptedAt) >= answerAgainAfter)
+}
 
 func (id *identity) wantsLogin() bool {
 	return id.eager && !id.accepted() && id.failures < maxFailures
@@ -65,11 +79,12 @@ func (id *identity) refused() {
 	id.authID = ""
 }
 
-func (id *identity) loggedIn(logins loginCount) {
+func (id *identity) loggedIn(logins loginCount, now time.Time) {
 	if !id.accepted() {
 		id.firstLogin = logins
 	}
 	id.lastLogin, id.authID, id.waiting, id.failures = logins, "", false, 0
+	id.acceptedAt = now
 }
 
 type identities []*identity
@@ -108,5 +123,6 @@ func (c *Client) sign(id *identity, now time.Time, step *Step) {
 	evt := NewEvent(c.relayURL, c.challenge, now)
 	evt.PubKey = id.pubkey
 	id.signedFor, id.signedAt, id.authID, id.waiting = c.challenge, now, evt.GetID(), true
+	id.sent, id.acceptedAt, id.permanent = false, time.Time{}, false
 	step.Sign = append(step.Sign, evt)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/internal/wire"
+	"github.com/nostracl/nostracl/nip42/internal/relaymsg"
 )
 
 const maxChallengeLen = 1024
@@ -34,7 +35,7 @@ func (c *Client) Sent(msg []byte) {
 	case label == "AUTH" && hasEvent && evt.Kind == Kind && keys.IsHex(evt.ID):
 		// A signer may have changed the date, and with it the id, or used another key.
 		if id := c.identities.find(evt.PubKey); id != nil {
-			id.authID = evt.ID
+			id.authID, id.sent = evt.ID, true
 		}
 	}
 }
@@ -59,21 +60,8 @@ const (
 // receive delivers alone, a list of just msg, if it has nothing to add.
 func (c *Client) receive(alone [][]byte, msg []byte, now time.Time) Step {
 	label, rest := wire.Label(msg)
-	var handle func(c *Client, subject, msg []byte, now time.Time) outcome
 	switch string(label) {
-	case "EVENT": // only a lure's is not passed on
-	case "AUTH":
-		handle = (*Client).receivedChallenge
-	case "OK":
-		handle = (*Client).receivedOK
-	case "EOSE":
-		handle = (*Client).receivedEOSE
-	case "COUNT":
-		handle = (*Client).receivedCount
-	case "CLOSED":
-		handle = (*Client).receivedClosed
-	case "NEG-ERR", "NEG-ERROR": // go-nostr, and so khatru, writes the second
-		handle = (*Client).receivedSyncError
+	case "EVENT", "AUTH", "OK", "EOSE", "COUNT", "CLOSED", "NEG-ERR", "NEG-ERROR":
 	default:
 		return Step{Deliver: alone}
 	}
@@ -81,13 +69,13 @@ func (c *Client) receive(alone [][]byte, msg []byte, now time.Time) Step {
 	switch {
 	case c.isLure(subject):
 		return c.receivedForLure(label, subject)
-	case handle == nil || subject == nil:
+	case string(label) == "EVENT" || subject == nil:
 		return Step{Deliver: alone}
 	}
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	result := handle(c, subject, msg, now)
+	result := c.handle(label, subject, msg, now)
 	if result == passedOn {
 		return Step{Deliver: alone}
 	}
@@ -98,12 +86,35 @@ func (c *Client) receive(alone [][]byte, msg []byte, now time.Time) Step {
 	return step
 }
 
-func (c *Client) receivedChallenge(challenge, msg []byte, _ time.Time) outcome {
+func (c *Client) handle(label, subject, msg []byte, now time.Time) outcome {
+	sub := c.requests.find(subscriptions, subject)
+	switch string(label) {
+	case "AUTH":
+		return c.receivedChallenge(subject, msg)
+	case "OK":
+		return c.receivedOK(subject, msg, now)
+	case "EOSE":
+		if sub != nil {
+			return c.onEOSE(sub, msg)
+		}
+	case "COUNT":
+		if sub != nil && sub.isCount {
+			c.requests.forget(sub)
+		}
+	case "CLOSED":
+		return c.receivedEnd(sub, msg, now)
+	case "NEG-ERR", "NEG-ERROR": // go-nostr, and so khatru, writes the second.
+		return c.receivedEnd(c.requests.find(syncs, subject), msg, now)
+	}
+	return passedOn
+}
+
+func (c *Client) receivedChallenge(challenge, msg []byte) outcome {
 	if len(challenge) == 0 || len(challenge) > maxChallengeLen {
 		return passedOn
 	}
 	// With an object after it, the text is the reason of a NIP-41 request.
-	if m := wire.Split(msg); m != nil && !m.IsObject(2) {
+	if m := relaymsg.Split(msg); m != nil && !m.IsObject(2) {
 		c.challenge, _ = m.Text(1)
 	}
 	return noted
@@ -114,50 +125,30 @@ func (c *Client) receivedOK(eventID, msg []byte, now time.Time) outcome {
 	if id == nil && req == nil {
 		return passedOn
 	}
-	switch m := wire.Split(msg); {
+	m := relaymsg.Split(msg)
+	reason, _ := m.Text(3)
+	switch {
 	case m == nil:
 		return passedOn
 	case id != nil && m.IsTrue(2):
 		c.logins++
-		id.loggedIn(c.logins)
+		id.loggedIn(c.logins, now)
 	case id != nil:
 		id.refused()
+		id.permanent = id.accepted() && reason == relaymsg.AlreadyAuthenticated
 	case m.IsTrue(2):
 		c.requests.forget(req)
 	default:
-		reason, _ := m.Text(3)
 		return c.onRefusal(req, causeOf(reason), msg, now)
 	}
 	return noted
-}
-
-func (c *Client) receivedEOSE(name, msg []byte, _ time.Time) outcome {
-	if req := c.requests.find(subscriptions, name); req != nil {
-		return c.onEOSE(req, msg)
-	}
-	return passedOn
-}
-
-func (c *Client) receivedCount(name, _ []byte, _ time.Time) outcome {
-	if req := c.requests.find(subscriptions, name); req != nil && req.isCount {
-		c.requests.forget(req)
-	}
-	return passedOn
-}
-
-func (c *Client) receivedClosed(name, msg []byte, now time.Time) outcome {
-	return c.receivedEnd(c.requests.find(subscriptions, name), msg, now)
-}
-
-func (c *Client) receivedSyncError(name, msg []byte, now time.Time) outcome {
-	return c.receivedEnd(c.requests.find(syncs, name), msg, now)
 }
 
 func (c *Client) receivedEnd(req *request, msg []byte, now time.Time) outcome {
 	if req == nil {
 		return passedOn
 	}
-	m := wire.Split(msg)
+	m := relaymsg.Split(msg)
 	if m == nil {
 		return passedOn
 	}

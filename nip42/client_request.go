@@ -148,7 +148,7 @@ func (c *Client) review(req *request, now time.Time, step *Step) {
 			c.sign(id, now, step)
 		}
 	}
-	if c.identities.has(isWaiting) {
+	if c.identities.has(isWithRelay) || c.awaitsSigner(req) {
 		return
 	}
 
@@ -160,11 +160,21 @@ func (c *Client) review(req *request, now time.Time, step *Step) {
 	switch {
 	case candidates.has(req.helpedBy):
 		c.resend(req, step)
+	case candidates.has(isWaiting): // That key may yet help, so no other is revealed.
 	case next != nil && expectsChallenge:
 		c.sign(next, now, step)
 	default:
 		c.release(req, step)
 	}
+}
+
+// awaitsSigner reports whether a held request must wait for a signer. One that names
+// some of the Client's keys does not wait for the signers of the others.
+func (c *Client) awaitsSigner(req *request) bool {
+	if req.hold.needed != nil {
+		return req.hold.needed.has(isWithSigner)
+	}
+	return c.identities.has(isWithSigner)
 }
 
 // timeOut ends the wait of a held request. An AUTH that has had no answer may have

@@ -73,6 +73,8 @@ func (s *scene) act(t *testing.T, verb, argument string) (effects string) {
 		s.now = s.now.Add(kit.Must(time.ParseDuration(argument)))
 	case "authenticate":
 		step = s.Authenticate(s.now)
+	case "reauthenticate":
+		step = s.Reauthenticate(s.now)
 	case "draw":
 		step = s.DrawChallenge()
 	case "reset":

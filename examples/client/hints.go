@@ -46,10 +46,15 @@ func (s *session) hintFor(ctx context.Context, err error) string {
 	return ""
 }
 
-// loginRefusal returns the text from the relay's reason for a failed login on.
+// loginRefusal returns the relay's reason for rejecting the AUTH event. A rejected request's
+// error wraps its own reason first, and that one last.
 func loginRefusal(err error) string {
-	_, reason, _ := strings.Cut(err.Error(), relayconn.ErrLoginFailed.Error()+": ")
-	return reason
+	var several interface{ Unwrap() []error }
+	for errors.As(err, &several) {
+		wrapped := several.Unwrap()
+		err = wrapped[len(wrapped)-1]
+	}
+	return nip42.Reason(err)
 }
 
 // takesNoLogins knows strfry as it is installed: it challenges, and refuses every AUTH.

@@ -50,10 +50,12 @@ func run(args []string, secretKey string, stdout, stderr io.Writer) error {
 	defer cancel()
 	s := &session{options: opts, stdout: stdout, stderr: stderr}
 	if secretKey != "" {
-		if s.signer, err = nip42.NewSigner(secretKey); err != nil {
+		s.signer, err = nip42.NewSigner(secretKey)
+		if err != nil {
 			return fmt.Errorf("%s: not a secret key: %w", keyVariable, err)
 		}
-		if s.pubkey, err = s.signer.GetPublicKey(ctx); err != nil {
+		s.pubkey, err = s.signer.GetPublicKey(ctx)
+		if err != nil {
 			return err
 		}
 	} else if opts.command != "read" || opts.auth {
@@ -75,7 +77,8 @@ func (s *session) useRelay(ctx context.Context) error {
 	if s.signer != nil {
 		signers = append(signers, s.signer)
 	}
-	if s.conn, err = relayconn.Attach(ctx, socket, s.relay, signers...); err != nil {
+	s.conn, err = relayconn.Attach(ctx, socket, s.relay, signers...)
+	if err != nil {
 		return err
 	}
 

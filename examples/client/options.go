@@ -104,7 +104,8 @@ func parseOptions(args []string, stderr io.Writer) (o options, err error) {
 		return o, errors.New("-timeout must be more than zero")
 	}
 
-	if o.relay = strings.TrimSpace(o.relay); !strings.Contains(o.relay, "://") {
+	o.relay = strings.TrimSpace(o.relay)
+	if !strings.Contains(o.relay, "://") {
 		o.relay = "wss://" + o.relay
 	}
 	if o.command == "read" {
@@ -118,7 +119,8 @@ func parseOptions(args []string, stderr io.Writer) (o options, err error) {
 	if flags.NArg() != 1 {
 		return o, errors.New("give the text as one quoted argument, after the flags")
 	}
-	if o.text = flags.Arg(0); !utf8.ValidString(o.text) {
+	o.text = flags.Arg(0)
+	if !utf8.ValidString(o.text) {
 		return o, errors.New("the text is not valid UTF-8")
 	}
 	return o, nil

@@ -53,7 +53,8 @@ func ownMessagesOnly(filter nostr.Filter, pubkey string) []nostr.Filter {
 	received, sent, rest := filter, filter, filter
 	received.Kinds, received.Tags = private, nostr.TagMap{"p": {pubkey}}
 	sent.Kinds, sent.Authors = private, []string{pubkey}
-	if rest.Kinds = public; public != nil {
+	rest.Kinds = public
+	if public != nil {
 		return []nostr.Filter{received, sent, rest}
 	}
 	return []nostr.Filter{received, sent}

@@ -53,7 +53,8 @@ func TestGoroutinesShareAConnAndItsLogin(t *testing.T) {
 	assert.Empty(t, kit.Must(attach(t, r).Fetch(ctx, nostr.Filter{})))
 
 	for evt, ended := range live {
-		if err = ended; err == nil {
+		err = ended
+		if err == nil {
 			heard = append(heard, evt)
 			require.ErrorIs(t, reader.Publish(ctx, *evt), nip42.ErrRestricted)
 		}

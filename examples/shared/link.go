@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"io"
 	"log"
 	"sync"
 	"time"
@@ -14,7 +13,7 @@ import (
 )
 
 // A link is one key's connection to one relay, which is dialled when it is needed.
-// Keys share none, because many relays keep only one login for a connection.
+// Keys share none, because many relays keep only one authenticated key for a connection.
 type link struct {
 	url      string
 	signer   nostr.Signer
@@ -22,7 +21,6 @@ type link struct {
 
 	mu   sync.Mutex
 	conn *relayconn.Conn
-	open context.Context // ends with conn
 }
 
 // newLinks returns a link to each relay. Their connections close when ctx ends.
@@ -33,11 +31,11 @@ func newLinks(ctx context.Context, urls []string, signer nostr.Signer) (links []
 	return links
 }
 
-// connect returns the connection, or dials and logs in again if that was lost.
+// connect returns the connection, or dials and authenticates again if that was lost.
 func (l *link) connect(ctx context.Context) (*relayconn.Conn, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.conn != nil && l.open.Err() == nil {
+	if l.conn != nil && l.conn.Err() == nil {
 		return l.conn, nil
 	}
 	dialling, cancel := context.WithTimeout(ctx, 15*time.Second)
@@ -46,35 +44,37 @@ func (l *link) connect(ctx context.Context) (*relayconn.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	open, end := context.WithCancelCause(l.lifetime)
-	context.AfterFunc(open, func() { socket.Close() })
-
-	conn, err := relayconn.Attach(open, watchedSocket{socket, end}, l.url, l.signer)
+	conn, err := l.attach(ctx, socket)
 	if err == nil {
-		err = conn.Login(ctx)
+		l.conn = conn
 	}
-	if errors.Is(err, relayconn.ErrUnconfirmed) { // the relay may ask for it later
-		log.Printf("%s: %v", l.url, err)
-	} else if err != nil {
-		end(err)
+	return conn, err
+}
+
+// attach authenticates on a new socket, and closes it when the connection ends. The
+// socket is passed on unwrapped, so that the Conn can ping with it.
+func (l *link) attach(ctx context.Context, socket *nostr.Connection) (*relayconn.Conn, error) {
+	open, end := context.WithCancel(l.lifetime)
+	conn, err := relayconn.Attach(open, socket, l.url, l.signer)
+	if err != nil {
+		end()
+		socket.Close()
 		return nil, err
 	}
-	l.conn, l.open = conn, open
-	return conn, nil
-}
+	go func() {
+		<-conn.Done()
+		end()
+		socket.Close()
+	}()
 
-// A watchedSocket tells when it has failed.
-type watchedSocket struct {
-	relayconn.Socket
-	failed func(error)
-}
-
-func (s watchedSocket) ReadMessage(ctx context.Context, buf io.Writer) error {
-	err := s.Socket.ReadMessage(ctx, buf)
-	if err != nil {
-		s.failed(err)
+	err = conn.Login(ctx)
+	if errors.Is(err, relayconn.ErrUnconfirmed) { // The relay may send its challenge later.
+		log.Printf("%s: %v", l.url, err)
+	} else if err != nil {
+		end()
+		return nil, err
 	}
-	return err
+	return conn, nil
 }
 
 // follow hands over the events that match until ctx ends. After a loss it subscribes

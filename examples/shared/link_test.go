@@ -67,8 +67,8 @@ func TestEditingGoesOnAfterAReconnect(t *testing.T) {
 			require.NoError(t, alices.save(t.Context()))
 			require.NoError(t, reads(t, carol, alices.address, alices.content()))
 			r.eachVisitor((*visitor).hangUp)
-			<-alices.asDocument[0].open.Done()
-			<-carol.asUser[0].open.Done()
+			<-alices.asDocument[0].conn.Done()
+			<-carol.asUser[0].conn.Done()
 		}
 	})
 }

@@ -5,14 +5,19 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/internal/wire"
 	"github.com/nostracl/nostracl/nip42"
+	"github.com/nostracl/nostracl/nip42/internal/relaymsg"
 )
+
+// maxRecent is how many ids live remembers, in order to drop repeats. After a retry,
+// khatru may send each new event twice.
+const maxRecent = 64
 
 var errLeft = errors.New("relayconn: the subscription was closed when its loop was left")
 
@@ -25,13 +30,22 @@ func (c *Conn) Publish(ctx context.Context, evt nostr.Event) error {
 	if err := c.awaitGreeting(ctx); err != nil {
 		return err
 	}
-	return c.call(ctx, requestKey{publication, evt.ID}, func(r *request) {
-		c.send(r, wire.Build("EVENT", []byte(evt.String())))
+	var r *request
+	c.update(func() {
+		r = c.open(requestKey{publication, evt.ID}, func(r *request) {
+			c.send(r, wire.Build("EVENT", []byte(evt.String())))
+		})
 	})
+	return c.await(ctx, r)
 }
 
 // Fetch returns the stored events that match, each verified and each once, in the
-// relay's order. A relay caps how many it sends for a filter, and does not say so.
+// relay's order. A relay caps how many it sends for a filter, and does not say so. To
+// get them all, page with Limit and Until, as the example does.
+//
+// A filter that can match nothing is not sent: one with a list that is empty but not
+// nil, with a tag that has no values, or with Since after Until. If no filter is left,
+// there are no events and no error. A nil list of authors still means every author.
 //
 // The error is nil only if the relay got to the end of its answer. Otherwise the
 // events are those that came before the error.
@@ -47,9 +61,14 @@ func (c *Conn) Fetch(ctx context.Context, filters ...nostr.Filter) ([]*nostr.Eve
 // if you read it late, and its last value is the error that ended it. Leaving its
 // loop, or the end of ctx, closes the subscription.
 //
-// If the relay closes it because a login has expired, the Conn logs in and asks
-// again, so live may repeat events, and lacks ephemeral ones from that moment. If a
-// filter has a limit, asking again could leave a gap, so live ends with the refusal.
+// live drops a repeat of any of its last 64 events. Events that arrived before ctx ended
+// can still be read, and the error after them wraps the context's cause.
+//
+// If the relay closes the subscription because a session has expired, the Conn
+// authenticates and asks again, so live may repeat stored or older events, and lacks
+// ephemeral ones from that moment. If a filter has a limit, asking again could leave a
+// gap, so live ends with the rejection. If the relay lets the session expire and keeps
+// the subscription open, the restricted events sent meanwhile never reach live.
 func (c *Conn) Subscribe(ctx context.Context, filters ...nostr.Filter) (stored []*nostr.Event, live iter.Seq2[*nostr.Event, error], err error) {
 	stored, r, err := c.subscribe(ctx, filters)
 	if err != nil {
@@ -57,13 +76,19 @@ func (c *Conn) Subscribe(ctx context.Context, filters ...nostr.Filter) (stored [
 	}
 	return stored, func(yield func(*nostr.Event, error) bool) {
 		defer c.update(func() { c.finish(r, errLeft) })
+		var recent []string
 		for {
 			msg, err := c.take(r, true)
 			if err != nil {
 				yield(nil, err)
 				return
 			}
-			if evt := r.decode(msg); evt != nil && !yield(evt, nil) {
+			evt := r.decode(msg)
+			if evt == nil || slices.Contains(recent, evt.ID) {
+				continue
+			}
+			recent = append(recent[max(0, len(recent)+1-maxRecent):], evt.ID)
+			if !yield(evt, nil) {
 				return
 			}
 		}
@@ -72,7 +97,7 @@ func (c *Conn) Subscribe(ctx context.Context, filters ...nostr.Filter) (stored [
 
 // subscribe returns the stored events, and the request if it is still open.
 func (c *Conn) subscribe(ctx context.Context, filters []nostr.Filter) ([]*nostr.Event, *request, error) {
-	encoded, err := encode(filters)
+	filters, err := filtersToSend(filters)
 	if err == nil {
 		err = c.awaitGreeting(ctx)
 	}
@@ -83,11 +108,13 @@ func (c *Conn) subscribe(ctx context.Context, filters []nostr.Filter) ([]*nostr.
 	c.update(func() {
 		c.lastSubscribed++
 		r = c.open(requestKey{subscription, strconv.FormatUint(c.lastSubscribed, 10)}, func(r *request) {
-			for _, filter := range filters {
-				r.filters = append(r.filters, filter.Clone())
+			r.filters = filters
+			r.unwatch = context.AfterFunc(ctx, func() { c.update(func() { c.finish(r, r.cutShort(contextError(ctx))) }) })
+			if len(filters) == 0 {
+				c.endStored(r)
+			} else {
+				c.send(r, reqMessage(r))
 			}
-			r.unwatch = context.AfterFunc(ctx, func() { c.update(func() { c.finish(r, r.cutShort(ctx.Err())) }) })
-			c.send(r, wire.Build("REQ", append([][]byte{wire.Quote(r.id)}, encoded...)...))
 		})
 	})
 
@@ -101,7 +128,7 @@ func (c *Conn) subscribe(ctx context.Context, filters []nostr.Filter) ([]*nostr.
 		case msg == nil:
 			return stored, r, nil
 		case ctx.Err() != nil: // verifying the rest could take seconds
-			return stored, nil, fmt.Errorf("relayconn: %w", ctx.Err())
+			return stored, nil, fmt.Errorf("relayconn: %w", contextError(ctx))
 		}
 		if evt := r.decode(msg); evt != nil && !seen[evt.ID] {
 			stored, seen[evt.ID] = append(stored, evt), true
@@ -109,26 +136,10 @@ func (c *Conn) subscribe(ctx context.Context, filters []nostr.Filter) ([]*nostr.
 	}
 }
 
-func encode(filters []nostr.Filter) (encoded [][]byte, err error) {
-	if len(filters) == 0 {
-		return nil, errors.New("relayconn: a request needs at least one filter")
-	}
-	needsEscape := func(r rune) bool { return r == '"' || r == '\\' || r < ' ' }
-	for _, filter := range filters {
-		for name := range filter.Tags {
-			if strings.ContainsFunc(name, needsEscape) { // go-nostr would write it unescaped
-				return nil, errors.New("relayconn: a tag name in a filter has a quote, a backslash or a control character")
-			}
-		}
-		encoded = append(encoded, []byte(filter.String()))
-	}
-	return encoded, nil
-}
-
 // decode returns the event in msg if it verifies and matches. It runs in the caller's
 // goroutine, so that a long answer holds up no other.
 func (r *request) decode(msg []byte) *nostr.Event {
-	evt, ok := wire.Split(msg).Event(2)
+	evt, ok := relaymsg.Event(msg)
 	if !ok || !r.filters.Match(&evt) || nip42.VerifyEvent(&evt) != nil {
 		return nil
 	}
@@ -138,10 +149,10 @@ func (r *request) decode(msg []byte) *nostr.Event {
 // check refuses a call that cannot begin.
 func (c *Conn) check(ctx context.Context) error {
 	if c.client == nil {
-		return errors.New("relayconn: the Conn was not made by Attach")
+		return errNotAttached
 	}
-	if err := ctx.Err(); err != nil {
-		return fmt.Errorf("relayconn: %w", err)
+	if ctx.Err() != nil {
+		return fmt.Errorf("relayconn: %w", contextError(ctx))
 	}
 	return nil
 }

@@ -24,6 +24,10 @@ const (
 
 // A Socket is an open WebSocket, such as go-nostr's *nostr.Connection. One read and
 // one write may run at once, and each must return when its context ends.
+//
+// If it also has a method Ping(context.Context) error, as go-nostr's has, the Conn uses
+// that to notice a dead connection. Ping may run beside a read and a write. A wrapper
+// that embeds Socket hides the method, so embed the *nostr.Connection instead.
 type Socket interface {
 	ReadMessage(ctx context.Context, buf io.Writer) error
 	WriteMessage(ctx context.Context, data []byte) error
@@ -36,20 +40,15 @@ type Conn struct {
 	greeted <-chan struct{}
 	queued  chan struct{} // holds a value if the outbox may not be empty
 	client  *nip42.Client
+	silence stopwatch // since the last byte from the relay
 
 	mu             sync.Mutex // taken by update, and never held while waiting
 	accounts       []*account
-	unsentLogins   int // with a signer, or in the outbox
+	unwrittenAuths int // in the outbox, or being written
 	loginAlarm     alarm
 	requests       map[requestKey]*request
 	outbox         []outgoing
 	lastSubscribed uint64
-}
-
-type outgoing struct {
-	msg     []byte
-	request *request // nil if msg belongs to none
-	isLogin bool
 }
 
 // Attach takes over the reading and writing of socket, until ctx ends or the socket
@@ -78,8 +77,12 @@ func Attach(ctx context.Context, socket Socket, relayURL string, signers ...nost
 	ctx, end := context.WithCancelCause(ctx)
 	greeting, greet := context.WithTimeout(ctx, greetingTimeout)
 	c.ctx, c.greeted = ctx, greeting.Done()
+	c.silence.origin = time.Now()
 	go func() { end(c.readLoop(socket, greet)) }()
 	go func() { end(c.writeLoop(socket)) }()
+	if p, ok := socket.(pinger); ok {
+		go func() { end(c.pingLoop(p)) }()
+	}
 	context.AfterFunc(ctx, func() {
 		c.update(func() {
 			for _, r := range c.requests {
@@ -88,6 +91,31 @@ func Attach(ctx context.Context, socket Socket, relayURL string, signers ...nost
 		})
 	})
 	return c, nil
+}
+
+// Done returns a channel that is closed when the connection has ended. Close the
+// socket then, and dial again if you want to go on.
+func (c *Conn) Done() <-chan struct{} {
+	if c.client == nil {
+		closed := make(chan struct{})
+		close(closed)
+		return closed
+	}
+	return c.ctx.Done()
+}
+
+// Err returns nil until the connection has ended, and then an error that wraps the
+// socket's error or the cause of [Attach]'s context. After unanswered pings, it matches
+// [context.DeadlineExceeded]. It is set before any call fails from a lost connection,
+// so if it is nil after a call has failed, the Conn is still usable.
+func (c *Conn) Err() error {
+	if c.client == nil {
+		return errNotAttached
+	}
+	if err := c.ended(); err != nil {
+		return fmt.Errorf("relayconn: %w", err)
+	}
+	return nil
 }
 
 // ended returns why the connection has ended, or nil.
@@ -104,72 +132,7 @@ func (c *Conn) update(change func()) {
 	defer c.mu.Unlock()
 	change()
 	c.watchLogins()
-}
-
-// readLoop never waits for a caller, since a socket answers pings only during a read.
-func (c *Conn) readLoop(socket Socket, greet func()) error {
-	for c.ctx.Err() == nil {
-		var msg boundedBuffer
-		if err := socket.ReadMessage(c.ctx, &msg); err != nil {
-			return err
-		}
-		c.update(func() { c.receive(msg) })
-		greet()
-	}
-	return nil
-}
-
-type boundedBuffer []byte
-
-func (b *boundedBuffer) Write(p []byte) (int, error) {
-	if len(p) > maxBytes-len(*b) {
-		return 0, fmt.Errorf("the relay sent a message of more than %d MiB", maxBytes>>20)
-	}
-	*b = append(*b, p...)
-	return len(p), nil
-}
-
-func (c *Conn) enqueue(out outgoing) {
-	c.outbox = append(c.outbox, out)
-	signal(c.queued)
-}
-
-func (c *Conn) dequeue() (out outgoing, ok bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if len(c.outbox) == 0 {
-		return out, false
-	}
-	out = c.outbox[0]
-	c.outbox[0], c.outbox = outgoing{}, c.outbox[1:]
-	if out.request != nil {
-		out.request.atRelay = true
-	}
-	return out, true
-}
-
-// writeLoop writes under the Conn's context, since a caller's would close the socket as it ends.
-func (c *Conn) writeLoop(socket Socket) error {
-	for c.ctx.Err() == nil {
-		out, ok := c.dequeue()
-		if !ok {
-			select {
-			case <-c.queued:
-			case <-c.ctx.Done():
-			}
-			continue
-		}
-		ctx, cancel := context.WithTimeout(c.ctx, answerTimeout)
-		err := socket.WriteMessage(ctx, out.msg)
-		cancel()
-		if err != nil {
-			return err
-		}
-		if out.isLogin {
-			c.update(func() { c.unsentLogins-- })
-		}
-	}
-	return nil
+	c.watchSigners()
 }
 
 func signal(ch chan<- struct{}) {

@@ -1,6 +1,7 @@
 package relayconn
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strconv"
@@ -21,6 +22,7 @@ var (
 )
 
 var (
+	errNotAttached    = errors.New("relayconn: the Conn was not made by Attach")
 	errSignerFailed   = fmt.Errorf("%w: the signer gave an error", ErrLoginFailed)
 	errWrongSignature = fmt.Errorf("%w: the signer used another key, or did not sign the AUTH event", ErrLoginFailed)
 	errNoChallenge    = fmt.Errorf("%w: it sent no challenge", ErrUnconfirmed)
@@ -53,7 +55,8 @@ func refusal(reason string) error {
 }
 
 func cutPrefix(reason string) (prefix nip42.Prefix, text string) {
-	if prefix = nip42.PrefixOf(reason); prefix == "" {
+	prefix = nip42.PrefixOf(reason)
+	if prefix == "" {
 		return "", reason
 	}
 	return prefix, strings.TrimLeft(reason[len(prefix)+1:], " ")
@@ -68,6 +71,15 @@ func printable(text string) string {
 		return strconv.Quote(text)
 	}
 	return text
+}
+
+// contextError returns why ctx has ended. It matches both ctx.Err() and the cause.
+func contextError(ctx context.Context) error {
+	err, cause := ctx.Err(), context.Cause(ctx)
+	if errors.Is(cause, err) {
+		return cause
+	}
+	return fmt.Errorf("%w: %w", err, cause)
 }
 
 // cutShort returns the error of a request that ends without an answer, with whatever

@@ -13,14 +13,17 @@ import (
 	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/internal/opaque"
 	"github.com/nostracl/nostracl/nip42"
+	"github.com/nostracl/nostracl/nip42/internal/relaymsg"
 )
 
 // An account is a signer, and how its last login went.
 type account struct {
-	signer  nostr.Signer
-	pubkey  string
-	authID  string // of the AUTH event that awaits its OK
-	failure error
+	signer   nostr.Signer
+	pubkey   string
+	authID   string // of the AUTH event that awaits its OK
+	awaitsOK bool   // the relay's time for that OK is not up
+	failure  error
+	signing  *signing // nil unless the signer is at work
 }
 
 func (c *Conn) addAccount(ctx context.Context, signer nostr.Signer) error {
@@ -46,13 +49,19 @@ func (c *Conn) accountOf(pubkey string) *account {
 	return nil
 }
 
-// Login logs every key in now. Call it before you read restricted events, since a
-// relay leaves those out without refusing anything. From then on, the Conn also logs
-// in when an EOSE hints that it would show more.
+// Login authenticates every key now. Call it before you read restricted events, since a
+// relay leaves those out without rejecting the request. From then on, the Conn also
+// authenticates when an EOSE hints that it would show more.
 //
-// It returns nil only if the relay confirmed each key. A signer gets as long as it
-// likes, and the relay three seconds for its challenge and for each OK. After
-// [ErrLoginFailed] or [ErrUnconfirmed], the Conn is still of use, as a visitor's.
+// A relay may let a session expire without saying so. Login therefore signs again for a
+// key whose last AUTH event is a minute old, or failed. If that renewal fails, Login
+// returns an error, although the key may still be authenticated. strfry rejects a renewal
+// with "error: already authenticated", which counts as success and ends the renewing.
+//
+// It returns nil only if the relay confirmed each key. The relay gets three seconds for
+// its challenge and for each OK. A signer gets as long as it likes: see "Signers" in the
+// package comment. After [ErrLoginFailed] or [ErrUnconfirmed], the Conn is still usable
+// for whatever needs no authentication.
 func (c *Conn) Login(ctx context.Context) error {
 	if err := c.check(ctx); err != nil {
 		return err
@@ -60,11 +69,15 @@ func (c *Conn) Login(ctx context.Context) error {
 	if len(c.accounts) == 0 {
 		return fmt.Errorf("relayconn: %w: Attach was given no signer", ErrLoginFailed)
 	}
-	return c.call(ctx, requestKey{kind: login}, func(*request) {
+	var r *request
+	c.update(func() {
+		r = c.open(requestKey{kind: login}, func(*request) {})
+		// A call that joins another asks too, since a key may have failed in the meantime.
 		c.client.AuthenticateOnHint(true)
-		c.carryOut(c.client.Authenticate(time.Now()))
-		c.carryOut(c.client.DrawChallenge()) // if this is dropped, the relay is about to speak first
+		c.carryOut(c.client.Reauthenticate(time.Now()))
+		c.carryOut(c.client.DrawChallenge()) // If the relay drops this, it is about to speak first.
 	})
+	return c.await(ctx, r)
 }
 
 // PubKeys returns the keys whose login the relay has confirmed.
@@ -75,49 +88,47 @@ func (c *Conn) PubKeys() []string {
 	return c.client.PubKeys()
 }
 
-// sign runs in a goroutine of its own, since a person may have to approve.
-func (c *Conn) sign(unsigned nostr.Event) {
-	a, evt := c.accountOf(unsigned.PubKey), unsigned
-	err := a.signer.SignEvent(c.ctx, &evt)
-	if err != nil {
-		err = opaque.WithCause(errSignerFailed, err)
-	} else if evt.PubKey != a.pubkey || evt.Kind != nip42.Kind || nip42.VerifyEvent(&evt) != nil {
-		err = errWrongSignature
-	}
-	c.update(func() {
-		if err != nil {
-			c.unsentLogins--
-			a.authID, a.failure = "", err
-			c.carryOut(c.client.Decline(unsigned, time.Now()))
-			return
-		}
-		a.authID, a.failure = evt.ID, errNoOK
-		msg := nip42.AuthAnswer(evt)
-		c.client.Sent(msg)
-		c.enqueue(outgoing{msg: msg, isLogin: true})
-	})
-}
-
 func (c *Conn) noteLoginAnswer(eventID string, refusal error) {
 	for _, a := range c.accounts {
-		if a.authID != "" && a.authID == eventID {
-			a.authID, a.failure = "", nil
-			if refusal != nil {
-				a.failure = fmt.Errorf("%w: %w", ErrLoginFailed, refusal)
-			}
+		if a.authID == "" || a.authID != eventID {
+			continue
+		}
+		a.authID, a.awaitsOK, a.failure = "", false, nil
+		if refusal != nil && !c.isStillAuthenticated(a, refusal) {
+			a.failure = fmt.Errorf("%w: %w", ErrLoginFailed, refusal)
 		}
 	}
 }
 
-// watchLogins keeps a deadline on the relay while it, and no signer, holds up a
-// login. It ends Login when nothing does.
+// isStillAuthenticated recognizes strfry's answer to a renewal. It gives the same answer
+// to a second key, for which it is a failure.
+func (c *Conn) isStillAuthenticated(a *account, refusal error) bool {
+	return refusal.Error() == relaymsg.AlreadyAuthenticated && slices.Contains(c.client.PubKeys(), a.pubkey)
+}
+
+// isRelaysTurn reports whether authentication waits for the relay, rather than only for
+// a signer or for a write.
+func (c *Conn) isRelaysTurn() bool {
+	awaitsOK := slices.ContainsFunc(c.accounts, func(a *account) bool { return a.awaitsOK })
+	return c.unwrittenAuths == 0 && (awaitsOK || !slices.ContainsFunc(c.accounts, (*account).isSigning))
+}
+
+func (c *Conn) stopWaiting() {
+	for _, a := range c.accounts {
+		a.awaitsOK = false
+	}
+	c.carryOut(c.client.StopWaiting())
+}
+
+// watchLogins keeps a deadline on the relay while it holds up authentication. It ends
+// Login when nothing does.
 func (c *Conn) watchLogins() {
 	waiting := c.client.Authenticating()
 	switch {
-	case !waiting || c.unsentLogins > 0 || c.ctx.Err() != nil:
+	case !waiting || !c.isRelaysTurn() || c.ctx.Err() != nil:
 		c.loginAlarm.stop()
 	case !c.loginAlarm.isSet():
-		c.setAlarm(&c.loginAlarm, loginTimeout, func() { c.carryOut(c.client.StopWaiting()) })
+		c.setAlarm(&c.loginAlarm, loginTimeout, c.stopWaiting)
 	}
 	switch r := c.requests[requestKey{kind: login}]; {
 	case r == nil || waiting:

@@ -305,7 +305,9 @@ func TestALoginThatExpires(t *testing.T) {
 		p, _, id := loggedIn(t, signerOf(kit.Bob), notes)
 		p.closed(id, authRequired)
 		p.refuse(p.hear("AUTH"), "blocked: banned")
-		require.ErrorIs(t, p.login().result(), relayconn.ErrLoginFailed)
+		login := p.login()
+		p.refuse(p.hear("AUTH"), "blocked: banned")
+		require.ErrorIs(t, login.result(), relayconn.ErrLoginFailed)
 	})
 	inBubble(t, "is no success if the relay hangs up after a hint", func(t *testing.T) {
 		p, _, _ := loggedIn(t, signerOf(kit.Bob), notes)

@@ -46,9 +46,13 @@ type peer struct {
 }
 
 func newPeer(t *testing.T, room int, signers ...nostr.Signer) *peer {
+	return newWrappedPeer(t, room, func(p *peer) relayconn.Socket { return p }, signers...)
+}
+
+func newWrappedPeer(t *testing.T, room int, wrap func(*peer) relayconn.Socket, signers ...nostr.Signer) *peer {
 	ctx, detach := context.WithCancel(t.Context())
 	p := &peer{t: t, detach: detach, toConn: make(chan []byte), fromConn: make(chan []byte, room)}
-	p.Conn = kit.Must(relayconn.Attach(ctx, p, relayURL, signers...))
+	p.Conn = kit.Must(relayconn.Attach(ctx, wrap(p), relayURL, signers...))
 	return p
 }
 
@@ -211,7 +215,8 @@ func (c *call) result() error {
 func (c *call) rest() (events []*nostr.Event, last error) {
 	for evt, err := range c.live {
 		require.NoError(c.t, last, "a value came after the error")
-		if last = err; err == nil {
+		last = err
+		if err == nil {
 			events = append(events, evt)
 		}
 	}

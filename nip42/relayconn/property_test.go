@@ -3,11 +3,13 @@
 package relayconn_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strconv"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -18,6 +20,7 @@ import (
 
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/internal/wire"
+	"github.com/nostracl/nostracl/nip42/relayconn"
 )
 
 const histories = 150
@@ -25,9 +28,11 @@ const histories = 150
 // A history is a relay that says anything in any order, and a record of what it said.
 type history struct {
 	*peer
-	random *rand.Rand
-	keys   []string
-	hungUp bool
+	random     *rand.Rand
+	keys       []string
+	hungUp     bool
+	frozen     atomic.Bool          // it answers nothing, not even a ping
+	acceptedAt map[string]time.Time // of each key's last AUTH; its session may expire a minute later
 
 	calls   []*call
 	claims  map[*call]func() bool // what must be so if the call returns nil
@@ -37,7 +42,29 @@ type history struct {
 	authors map[string]string     // of each AUTH
 	open    map[string]bool       // asked for, and not closed by either side
 	served  map[string]bool       // had an EOSE while open
-	taken   map[string]int        // how many OKs said true, by an event's id or an AUTH's key
+	taken   map[string]int        // how many OKs said true, by an event's id
+}
+
+func (h *history) pong(ctx context.Context) error {
+	if h.frozen.Load() {
+		return noPong(ctx)
+	}
+	return nil
+}
+
+// A lossySigner never answers one of its requests.
+type lossySigner struct {
+	nostr.Signer
+	lost  int32 // counted from 1
+	asked atomic.Int32
+}
+
+func (s *lossySigner) SignEvent(ctx context.Context, evt *nostr.Event) error {
+	if s.asked.Add(1) == s.lost {
+		<-ctx.Done()
+		return ctx.Err()
+	}
+	return s.Signer.SignEvent(ctx, evt)
 }
 
 func pick[T any](h *history, choices ...T) T { return choices[h.random.IntN(len(choices))] }
@@ -51,14 +78,16 @@ func TestAnyOrderOfMessagesSignersAndCancellations(t *testing.T) {
 			h := &history{
 				random: rand.New(rand.NewPCG(seed, 0)), claims: map[*call]func() bool{}, subs: []string{""}, events: []string{""},
 				subOf: map[string]string{}, authors: map[string]string{}, open: map[string]bool{}, served: map[string]bool{}, taken: map[string]int{},
+				acceptedAt: map[string]time.Time{},
 			}
 			var people []nostr.Signer
 			for _, signer := range signers[:pick(h, 0, 1, 1, 2)] {
 				instead := pick(h, nil, nil, nil, func(*nostr.Event) error { return errors.New("no") })
-				people = append(people, person{signer, pick(h, 0, 0, 4*time.Second, time.Minute), instead})
+				lossy := &lossySigner{Signer: person{signer, pick(h, 0, 0, 4*time.Second, time.Minute), instead}, lost: pick[int32](h, 0, 0, 1, 2, 4)}
+				people = append(people, lossy)
 				h.keys = append(h.keys, kit.Must(signer.GetPublicKey(t.Context())))
 			}
-			h.peer = newPeer(t, 1000, people...)
+			h.peer = newWrappedPeer(t, 1000, func(p *peer) relayconn.Socket { return &pingSocket{peer: p, answer: h.pong} }, people...)
 			for range 60 {
 				pick(h, h.begin, h.answer, h.answer, h.answer, h.disturb)()
 				successes += h.check()
@@ -66,6 +95,7 @@ func TestAnyOrderOfMessagesSignersAndCancellations(t *testing.T) {
 			wait(10 * time.Minute)
 			successes += h.check()
 			require.Empty(t, h.claims, "a call hangs")
+			require.Equal(t, h.hungUp, h.Err() != nil, "the Conn must end if the relay is gone, and only then")
 
 			for _, c := range h.calls {
 				c.cancel()
@@ -84,9 +114,10 @@ func (h *history) begin() {
 	var claim func() bool
 	switch name := strconv.Itoa(len(h.calls)); h.random.IntN(6) {
 	case 0:
+		expiry := time.Now().Add(-time.Minute)
 		c = h.login()
 		claim = func() bool {
-			return h.keys != nil && !slices.ContainsFunc(h.keys, func(key string) bool { return h.taken[key] == 0 })
+			return h.keys != nil && !slices.ContainsFunc(h.keys, func(key string) bool { return !h.acceptedAt[key].After(expiry) })
 		}
 	case 1, 2:
 		evt := pick(h, first, second)
@@ -116,7 +147,7 @@ func (h *history) answer() {
 		h.say(`["AUTH","%d"]`, h.random.IntN(2))
 	case 1, 2:
 		h.taken[evt]++
-		h.taken[h.authors[evt]]++
+		h.acceptedAt[h.authors[evt]] = time.Now()
 		h.accept(evt)
 	case 3:
 		h.refuse(evt, reason)
@@ -138,6 +169,9 @@ func (h *history) disturb() {
 	case n == 0 && !h.hungUp:
 		h.hungUp = true
 		pick(h, h.detach, h.hangUp)()
+	case n == 1 && !h.hungUp:
+		h.hungUp = true
+		h.frozen.Store(true)
 	case n < 12 && h.calls != nil:
 		pick(h, h.calls[max(0, len(h.calls)-3):]...).cancel()
 	default:
@@ -153,7 +187,8 @@ func (h *history) check() (successes int) {
 		case "REQ":
 			var filter nostr.Filter
 			require.NoError(h.t, filter.UnmarshalJSON(m[2]))
-			if h.subs, h.open[id] = append(h.subs, id), true; filter.Search != "" {
+			h.subs, h.open[id] = append(h.subs, id), true
+			if filter.Search != "" {
 				h.subOf[filter.Search] = id
 			}
 		case "CLOSE":
@@ -169,7 +204,8 @@ func (h *history) check() (successes int) {
 		if !c.returned() {
 			continue
 		}
-		if delete(h.claims, c); c.err == nil {
+		delete(h.claims, c)
+		if c.err == nil {
 			require.True(h.t, claim(), "call %d reports a false success", slices.Index(h.calls, c))
 			successes++
 		}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/nostracl/nostracl/internal/wire"
 	"github.com/nostracl/nostracl/nip42"
+	"github.com/nostracl/nostracl/nip42/internal/relaymsg"
 )
 
 // answers tells what kind of request a relay's message is about.
@@ -36,6 +37,7 @@ func (c *Conn) receive(msg []byte) {
 		return
 	default:
 		m.request.alarm.stop()
+		m.request.isHeld = true // until the Client delivers the message
 		m.request.heldRefusal, m.request.notice, m.request.atRelay = m.refusal, "", m.refusal == nil
 	}
 	c.carryOut(c.client.Received(msg, time.Now()))
@@ -49,7 +51,7 @@ type message struct {
 }
 
 func (c *Conn) parse(msg []byte) message {
-	elements := wire.Split(msg)
+	elements := relaymsg.Split(msg)
 	m := message{label: elements.Label()}
 	m.subject, _ = elements.Text(1)
 	m.request = c.requests[requestKey{answers[m.label], m.subject}]
@@ -70,8 +72,7 @@ func (c *Conn) carryOut(step nip42.Step) {
 		return
 	}
 	for _, unsigned := range step.Sign {
-		c.unsentLogins++
-		go c.sign(unsigned)
+		c.startSigning(unsigned)
 	}
 	for _, msg := range step.Resend {
 		if r := c.senderOf(msg); r != nil {

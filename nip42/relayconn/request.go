@@ -32,6 +32,7 @@ type request struct {
 	atRelay bool  // written, and not refused since
 	alarm   alarm // set while the relay owes an answer; a wait for a login has its own
 
+	isHeld      bool  // the Client holds its refusal or its EOSE back
 	heldRefusal error // which a login may yet overcome
 	notice      string
 
@@ -63,18 +64,17 @@ func (c *Conn) open(key requestKey, start func(*request)) *request {
 	return r
 }
 
-// call opens or joins a request, and waits for its end.
-func (c *Conn) call(ctx context.Context, key requestKey, start func(*request)) (err error) {
-	var r *request
-	c.update(func() { r = c.open(key, start) })
+// await waits for the end of a request that the caller has opened or joined.
+func (c *Conn) await(ctx context.Context, r *request) (err error) {
 	select {
 	case <-r.done:
 		return r.err
 	case <-ctx.Done():
 	}
 	c.update(func() {
-		err = r.cutShort(ctx.Err())
-		if r.callers--; r.callers == 0 {
+		err = r.cutShort(contextError(ctx))
+		r.callers--
+		if r.callers == 0 {
 			c.finish(r, err)
 		}
 	})
@@ -84,7 +84,7 @@ func (c *Conn) call(ctx context.Context, key requestKey, start func(*request)) (
 func (c *Conn) send(r *request, msg []byte) {
 	c.client.Sent(msg)
 	c.enqueue(outgoing{msg: msg, request: r})
-	r.heldRefusal = nil
+	r.isHeld, r.heldRefusal = false, nil
 	c.expectAnswer(r)
 }
 
@@ -130,7 +130,8 @@ func closeMessage(r *request) []byte { return wire.Build("CLOSE", wire.Quote(r.i
 func cost(msg []byte) int { return len(msg) + 64 }
 
 func (c *Conn) addEvent(r *request, msg []byte) {
-	if r.size += cost(msg); r.size > maxBytes {
+	r.size += cost(msg)
+	if r.size > maxBytes {
 		what := "the subscription is read too slowly: its unread events"
 		if !r.served {
 			what, r.unread = "the stored events", nil // verifying them would only delay the error
@@ -146,6 +147,7 @@ func (c *Conn) addEvent(r *request, msg []byte) {
 }
 
 func (c *Conn) endStored(r *request) {
+	r.isHeld = false
 	if r.served {
 		return
 	}
