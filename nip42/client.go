@@ -17,34 +17,34 @@ import (
 // [Client.Received], and carry out each [Step] that comes back.
 //
 // Authenticating tells the relay who you are, so a Client does it only when it is
-// refused, and with as few keys as it can. It takes the author of a refused
-// event, or a key in "#p" or "authors" of a refused filter, and otherwise the next
-// in the order given. A filter for direct messages or gift wraps takes each key
+// rejected, and with as few keys as it can. It uses the author of a rejected
+// event, or a key in "#p" or "authors" of a rejected filter, and otherwise the next
+// in the order given. A filter for direct messages or gift wraps uses each key
 // that it names. If the relay or you turn down the keys of such a filter, or the
 // author of a protected event, no other key is revealed in their place. To read
 // events that a relay leaves out in silence, as it does those of package nip76, or
 // a second key's messages once the first is in, call [Client.Authenticate].
 //
-// A refused REQ, COUNT, NEG-OPEN or EVENT is sent again once a login may help:
+// A rejected REQ, COUNT, NEG-OPEN or EVENT is sent again once authentication may help:
 //
 //   - after "auth-required:", once. An EOSE gives a subscription that retry back,
-//     for when the login expires, at most three times a minute;
+//     for when the session expires, at most three times a minute;
 //   - after "restricted:", once for each key that was not yet in use;
 //   - after "blocked:", only a protected event that was sent on another key's
-//     login, once its author has logged in.
+//     session, once its author has authenticated.
 //
 // One other prefix may come first, as in "ERROR: auth-required: …". A request that
 // you have closed is never sent again. A key answers one challenge at most once a
-// minute, and is set aside after three logins in a row that were refused or not
+// minute, and is set aside after three AUTH events in a row that were rejected or not
 // answered. So no relay can make a Client loop.
 //
-// A Client remembers the last 1,024 open requests, up to 32 MiB. The refusal of
+// A Client remembers the last 1,024 open requests, up to 32 MiB. The rejection of
 // an older one is delivered without a retry.
 //
-// It is safe for concurrent use. The zero Client has no keys, and takes none.
+// It is safe for concurrent use. The zero Client has no keys, and accepts none.
 type Client struct {
-	relayURL   string
-	lurePrefix string // random, so that no subscription of the application has it
+	relayURL    string
+	probePrefix string // random, so that no subscription of the application has it
 
 	mu           sync.Mutex
 	identities   identities
@@ -56,9 +56,9 @@ type Client struct {
 type connection struct {
 	challenge      string
 	stoppedWaiting bool // for a challenge, on behalf of Authenticate
-	logins         loginCount
+	auths          authCount
 	requests       requests
-	lures          lures
+	probes         probes
 }
 
 // A Step is what a [Client] needs you to do, in this order.
@@ -69,7 +69,7 @@ type Step struct {
 	Sign []nostr.Event
 	// Resend holds messages to send again, and those of [Client.DrawChallenge].
 	Resend [][]byte
-	// Deliver holds the relay's messages for your application. A refusal that
+	// Deliver holds the relay's messages for your application. A rejection that
 	// authenticating may overcome is held back, and comes out of a later Step
 	// only if that fails.
 	Deliver [][]byte
@@ -84,7 +84,7 @@ func NewClient(relayURL string, pubkeys ...string) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("nip42: relay URL: %w", err)
 	}
-	c := &Client{relayURL: u.Normal(), lurePrefix: keys.RandomHex(8)}
+	c := &Client{relayURL: u.Normal(), probePrefix: keys.RandomHex(8)}
 	for _, pubkey := range pubkeys {
 		if err := c.AddKey(pubkey); err != nil {
 			return nil, err
@@ -93,7 +93,7 @@ func NewClient(relayURL string, pubkeys ...string) (*Client, error) {
 	return c, nil
 }
 
-// AddKey lets the Client use one more key when it is refused, up to 64 in all.
+// AddKey lets the Client use one more key when it is rejected, up to 64 in all.
 func (c *Client) AddKey(pubkey string) error {
 	key, err := keys.ParsePublic(pubkey)
 	if err != nil {
@@ -160,13 +160,13 @@ func (c *Client) wantEveryKey() {
 	}
 }
 
-// AuthenticateOnHint sets whether the Client logs in when an EOSE carries NIP-67's
-// "auth" hint, which says that a login may show more. It is off at first, because
+// AuthenticateOnHint sets whether the Client authenticates when an EOSE carries NIP-67's
+// "auth" hint, which says that authentication may show more. It is off at first, because
 // any relay can send the hint to learn who you are.
 //
 // When it is on, that EOSE is held back and the REQ is sent again, once, after the
-// login. So you still see one EOSE, after all the stored events. If a key is logged
-// in already, a hint reveals no other unless the REQ names it.
+// AUTH. So you still see one EOSE, after all the stored events. If a key is
+// authenticated already, a hint reveals no other unless the REQ names it.
 func (c *Client) AuthenticateOnHint(on bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -174,7 +174,7 @@ func (c *Client) AuthenticateOnHint(on bool) {
 }
 
 // Authenticating reports whether the Client is waiting: for the OK of an AUTH, or
-// for a challenge that [Client.Authenticate] or a refused request needs. A relay
+// for a challenge that [Client.Authenticate] or a rejected request needs. A relay
 // may never send either, so set a deadline, and then call [Client.StopWaiting].
 //
 // It is also true while your signer has an event from [Step.Sign], which is not the
@@ -182,13 +182,13 @@ func (c *Client) AuthenticateOnHint(on bool) {
 func (c *Client) Authenticating() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	wantsChallenge := c.challenge == "" && !c.stoppedWaiting && c.identities.has((*identity).wantsLogin)
+	wantsChallenge := c.challenge == "" && !c.stoppedWaiting && c.identities.has((*identity).wantsAuth)
 	return wantsChallenge || c.identities.has(isWaiting) || len(c.requests.held()) > 0
 }
 
 // StopWaiting gives up on a challenge or an OK that has not come, and leaves
 // nothing held back. Some relays accept an AUTH in silence, so each request that
-// waited for one is sent again, once. The other refusals are delivered. Do not call
+// waited for one is sent again, once. The other rejections are delivered. Do not call
 // it while a signer is at work: that retry would be spent before the AUTH has gone.
 // The exception is while another key's AUTH has been sent and awaits its OK. StopWaiting
 // then gives up on that OK alone, and what waits for the signer stays held back.
@@ -240,7 +240,7 @@ func (c *Client) Decline(unsigned nostr.Event, now time.Time) Step {
 }
 
 // Reset forgets the connection. Call it when that ends; the Step delivers the
-// refusals that were held back. After a reconnect, send your subscriptions again
+// rejections that were held back. After a reconnect, send your subscriptions again
 // as you would without a Client.
 func (c *Client) Reset() Step {
 	c.mu.Lock()

@@ -8,7 +8,7 @@ import (
 	"github.com/nostracl/nostracl/nip42/internal/relaymsg"
 )
 
-// A cause is what a relay said that a login may overcome.
+// A cause is what a relay said that authentication may overcome.
 type cause uint8
 
 const (
@@ -58,5 +58,5 @@ func hasAuthHint(eose []byte) bool {
 	return false
 }
 
-// mayBeExpiry reports whether a key that was accepted may have to log in again.
+// mayBeExpiry reports whether a key that was accepted may have to authenticate again.
 func (c cause) mayBeExpiry() bool { return c == causeAuthRequired || c == causeHint }

@@ -10,17 +10,17 @@ import (
 	"github.com/nostracl/nostracl/internal/wire"
 )
 
-// lureKinds are asked for one at a time, because strfry refuses a filter only if it
+// probeKinds are asked for one at a time, because strfry rejects a filter only if it
 // guards every kind in it, and its operator may guard just one.
-var lureKinds = [...]int{nostr.KindGiftWrap, nostr.KindEncryptedDirectMessage}
+var probeKinds = [...]int{nostr.KindGiftWrap, nostr.KindEncryptedDirectMessage}
 
-// lures are the REQs that [Client.DrawChallenge] has sent on this connection.
-type lures struct {
+// probes are the REQs that [Client.DrawChallenge] has sent on this connection.
+type probes struct {
 	sent int
 	open string // the id of the one that awaits its answer
 }
 
-// DrawChallenge gets a challenge out of a relay that sends one only when it refuses
+// DrawChallenge gets a challenge out of a relay that sends one only when it rejects
 // something, as strfry does. Call it after [Client.Authenticate], on each connection.
 //
 // It asks for the gift wraps of a key that nobody holds and, if that brings no
@@ -32,39 +32,39 @@ func (c *Client) DrawChallenge() Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var step Step
-	if c.lures.sent == 0 && len(c.identities) > 0 {
-		c.sendLure(&step)
+	if c.probes.sent == 0 && len(c.identities) > 0 {
+		c.sendProbe(&step)
 	}
 	return step
 }
 
-func (c *Client) sendLure(step *Step) {
-	if c.challenge != "" || c.lures.sent == len(lureKinds) {
+func (c *Client) sendProbe(step *Step) {
+	if c.challenge != "" || c.probes.sent == len(probeKinds) {
 		return
 	}
-	id, kind := c.lurePrefix+strconv.Itoa(c.lures.sent), lureKinds[c.lures.sent]
-	c.lures = lures{sent: c.lures.sent + 1, open: id}
+	id, kind := c.probePrefix+strconv.Itoa(c.probes.sent), probeKinds[c.probes.sent]
+	c.probes = probes{sent: c.probes.sent + 1, open: id}
 	filter := fmt.Appendf(nil, `{"kinds":[%d],"authors":[%q]}`, kind, keys.Zero)
 	step.Resend = append(step.Resend, wire.Build("REQ", wire.Quote(id), filter))
 }
 
-// isLure needs no lock, so that an EVENT is passed on without one.
-func (c *Client) isLure(id []byte) bool {
-	return c.lurePrefix != "" && len(id) == len(c.lurePrefix)+1 && string(id[:len(c.lurePrefix)]) == c.lurePrefix
+// isProbe needs no lock, so that an EVENT is passed on without one.
+func (c *Client) isProbe(id []byte) bool {
+	return c.probePrefix != "" && len(id) == len(c.probePrefix)+1 && string(id[:len(c.probePrefix)]) == c.probePrefix
 }
 
-func (c *Client) receivedForLure(label, id []byte) Step {
+func (c *Client) receivedForProbe(label, id []byte) Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var step Step
 	wasServed := string(label) == "EOSE"
-	if string(id) != c.lures.open || !wasServed && string(label) != "CLOSED" {
+	if string(id) != c.probes.open || !wasServed && string(label) != "CLOSED" {
 		return step
 	}
 	if wasServed {
-		step.Resend = append(step.Resend, wire.Build("CLOSE", wire.Quote(c.lures.open)))
+		step.Resend = append(step.Resend, wire.Build("CLOSE", wire.Quote(c.probes.open)))
 	}
-	c.lures.open = ""
-	c.sendLure(&step)
+	c.probes.open = ""
+	c.sendProbe(&step)
 	return step
 }

@@ -13,23 +13,23 @@ func TestClientDrawsAChallenge(t *testing.T) {
 	for name, script := range map[string]string{
 		"that was on its way": `
 			recv ["AUTH","c"] => pass, sign A, sign B, sign C
-			recv ["EOSE","$lure"] => close lure`,
+			recv ["EOSE","$probe"] => close probe`,
 		"that comes after the refusal": `
-			recv ["CLOSED","$lure","auth-required: no"] => lure 4
+			recv ["CLOSED","$probe","auth-required: no"] => probe 4
 			recv ["AUTH","c"] => pass, sign A, sign B, sign C
-			recv ["CLOSED","$lure","auth-required: no"]
+			recv ["CLOSED","$probe","auth-required: no"]
 			accept A => pass
 			accept B => pass
 			accept C => pass
 			authenticating? => false`,
 		"twice at most, whatever the relay says": `
 			draw
-			recv ["EVENT","$lure",$noteB]
-			recv ["CLOSED","$lure","restricted: no"] => lure 4
-			recv ["EOSE","$lure"] => close lure
-			recv ["EOSE","$lure"]
-			recv ["EVENT","$lure",$noteB]
-			recv ["CLOSED","$lure","auth-required: no"]
+			recv ["EVENT","$probe",$noteB]
+			recv ["CLOSED","$probe","restricted: no"] => probe 4
+			recv ["EOSE","$probe"] => close probe
+			recv ["EOSE","$probe"]
+			recv ["EVENT","$probe",$noteB]
+			recv ["CLOSED","$probe","auth-required: no"]
 			draw
 			authenticating? => true
 			stop
@@ -37,34 +37,34 @@ func TestClientDrawsAChallenge(t *testing.T) {
 		"with no answer after the deadline": `
 			stop
 			recv ["AUTH","c"] => pass, sign A, sign B, sign C
-			recv ["CLOSED","$lure","auth-required: no"]
+			recv ["CLOSED","$probe","auth-required: no"]
 			stop`,
 		"with no hint followed": `
 			hints on
 			recv ["AUTH","c"] => pass, sign A, sign B, sign C
-			recv ["EOSE","$lure",["auth"]] => close lure
+			recv ["EOSE","$probe",["auth"]] => close probe
 			stop`,
 		"again after a reconnect, if asked": `
 			reset
-			recv ["CLOSED","$lure","auth-required: from the old connection"]
+			recv ["CLOSED","$probe","auth-required: from the old connection"]
 			authenticate
-			draw => lure 1059`,
+			draw => probe 1059`,
 		"beside the application's requests": `
 			send ["REQ","s",{}]
 			recv ["EVENT","s",$noteB] => pass
-			recv ["EVENT","$lure00",$noteB] => pass
+			recv ["EVENT","$probe00",$noteB] => pass
 			recv ["EOSE","s"] => pass
 			recv ["NOTICE","slow down"] => pass`,
 	} {
-		t.Run(name, func(t *testing.T) { play(t, "authenticate\ndraw => lure 1059"+script) })
+		t.Run(name, func(t *testing.T) { play(t, "authenticate\ndraw => probe 1059"+script) })
 	}
 }
 
 func TestDrawingAChallengeRevealsNoKey(t *testing.T) {
 	play(t, `
-		draw => lure 1059
+		draw => probe 1059
 		recv ["AUTH","c"] => pass
-		recv ["CLOSED","$lure","auth-required: no"]
+		recv ["CLOSED","$probe","auth-required: no"]
 		authenticating? => false`)
 }
 

@@ -6,26 +6,26 @@ import (
 )
 
 const (
-	// maxFailures stops a relay that answers each AUTH with a refusal and a new challenge.
+	// maxFailures stops a relay that answers each AUTH with a rejection and a new challenge.
 	maxFailures = 3
-	// answerAgainAfter lets a key renew its login at a relay that keeps one challenge.
+	// answerAgainAfter lets a key renew its session at a relay that keeps one challenge.
 	answerAgainAfter = time.Minute
 )
 
-// A loginCount is how many AUTHs the relay had accepted on this connection. A refused
-// request is worth sending again only if a login has come since.
-type loginCount int
+// An authCount is how many AUTHs the relay had accepted on this connection. A rejected
+// request is worth sending again only if an AUTH was accepted since.
+type authCount int
 
 // An identity is one of a Client's keys.
 type identity struct {
 	pubkey string
-	eager  bool // authenticate without waiting for a refusal
+	eager  bool // authenticate without waiting for a rejection
 	attempts
 }
 
 // attempts is how a key has fared on this connection.
 type attempts struct {
-	firstLogin, lastLogin loginCount
+	firstAuth, lastAuth authCount
 
 	signedFor string // the last challenge that it answered
 	signedAt  time.Time
@@ -38,7 +38,7 @@ type attempts struct {
 	permanent  bool      // the relay answered its last AUTH event with "already authenticated"
 }
 
-func (id *identity) accepted() bool { return id.firstLogin > 0 }
+func (id *identity) accepted() bool { return id.firstAuth > 0 }
 
 func isWaiting(id *identity) bool { return id.waiting }
 
@@ -52,7 +52,7 @@ func (id *identity) needsRenewal(now time.Time) bool {
 		(id.acceptedAt.IsZero() || now.Sub(id.acceptedAt) >= answerAgainAfter)
 }
 
-func (id *identity) wantsLogin() bool {
+func (id *identity) wantsAuth() bool {
 	return id.eager && !id.accepted() && id.failures < maxFailures
 }
 
@@ -62,9 +62,9 @@ func (id *identity) canSign(challenge string, now time.Time) bool {
 		(challenge == "" || challenge != id.signedFor || now.Sub(id.signedAt) >= answerAgainAfter)
 }
 
-// signsUnasked leaves out a key whose answer the relay may have taken in silence.
+// signsUnasked leaves out a key whose answer the relay may have accepted in silence.
 func (id *identity) signsUnasked(challenge string, now time.Time) bool {
-	return id.wantsLogin() && id.canSign(challenge, now) && (id.authID == "" || challenge != id.signedFor)
+	return id.wantsAuth() && id.canSign(challenge, now) && (id.authID == "" || challenge != id.signedFor)
 }
 
 func (id *identity) stopWaiting() {
@@ -79,11 +79,11 @@ func (id *identity) refused() {
 	id.authID = ""
 }
 
-func (id *identity) loggedIn(logins loginCount, now time.Time) {
+func (id *identity) authenticated(auths authCount, now time.Time) {
 	if !id.accepted() {
-		id.firstLogin = logins
+		id.firstAuth = auths
 	}
-	id.lastLogin, id.authID, id.waiting, id.failures = logins, "", false, 0
+	id.lastAuth, id.authID, id.waiting, id.failures = auths, "", false, 0
 	id.acceptedAt = now
 }
 

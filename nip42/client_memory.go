@@ -35,7 +35,7 @@ func (rs *requests) track(r request) {
 	known := rs.byName[r.space][r.name]
 	// The same message again may be our own retry, and must not earn another.
 	if known != nil && bytes.Equal(known.message, r.message) {
-		known.markSent(r.loginsBefore)
+		known.markSent(r.authsBefore)
 		return
 	}
 	rs.forget(known)
@@ -55,7 +55,7 @@ func (rs *requests) makeRoom(size int) bool {
 		return false
 	}
 	for len(rs.open) == maxRequests || rs.size+size > maxRequestBytes {
-		// Dropping a held request would lose its refusal.
+		// Dropping a held request would lose its rejection.
 		oldest := slices.IndexFunc(rs.open, func(r *request) bool { return !r.isHeld() })
 		if oldest < 0 {
 			return false
@@ -65,7 +65,7 @@ func (rs *requests) makeRoom(size int) bool {
 	return true
 }
 
-// forget takes nil too.
+// forget accepts nil too.
 func (rs *requests) forget(r *request) {
 	if i := slices.Index(rs.open, r); i >= 0 {
 		rs.open = slices.Delete(rs.open, i, i+1)

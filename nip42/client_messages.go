@@ -21,13 +21,13 @@ func (c *Client) Sent(msg []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch label := m.Label(); {
-	case c.isLure([]byte(name)): // never retried
+	case c.isProbe([]byte(name)): // never retried
 	case (label == "REQ" || label == "COUNT") && hasName:
-		c.requests.track(request{space: subscriptions, name: name, message: msg, isCount: label == "COUNT", loginsBefore: c.logins})
+		c.requests.track(request{space: subscriptions, name: name, message: msg, isCount: label == "COUNT", authsBefore: c.auths})
 	case label == "NEG-OPEN" && hasName:
-		c.requests.track(request{space: syncs, name: name, message: msg, loginsBefore: c.logins})
+		c.requests.track(request{space: syncs, name: name, message: msg, authsBefore: c.auths})
 	case label == "EVENT" && hasEvent:
-		c.requests.track(request{space: publications, name: evt.ID, message: msg, loginsBefore: c.logins})
+		c.requests.track(request{space: publications, name: evt.ID, message: msg, authsBefore: c.auths})
 	case label == "CLOSE" && hasName:
 		c.requests.forget(c.requests.find(subscriptions, []byte(name)))
 	case label == "NEG-CLOSE" && hasName:
@@ -67,8 +67,8 @@ func (c *Client) receive(alone [][]byte, msg []byte, now time.Time) Step {
 	}
 	subject, _ := wire.NextText(rest)
 	switch {
-	case c.isLure(subject):
-		return c.receivedForLure(label, subject)
+	case c.isProbe(subject):
+		return c.receivedForProbe(label, subject)
 	case string(label) == "EVENT" || subject == nil:
 		return Step{Deliver: alone}
 	}
@@ -131,8 +131,8 @@ func (c *Client) receivedOK(eventID, msg []byte, now time.Time) outcome {
 	case m == nil:
 		return passedOn
 	case id != nil && m.IsTrue(2):
-		c.logins++
-		id.loggedIn(c.logins, now)
+		c.auths++
+		id.authenticated(c.auths, now)
 	case id != nil:
 		id.refused()
 		id.permanent = id.accepted() && reason == relaymsg.AlreadyAuthenticated

@@ -15,8 +15,8 @@ const kindEphemeralGiftWrap = 21059
 // parties are those of a Client's keys that a request names.
 type parties struct {
 	named     identities // the likeliest first
-	needed    identities // each logs in before the request is sent again
-	exclusive bool       // no other key can stand in for them
+	needed    identities // each authenticates before the request is sent again
+	exclusive bool       // no other key can replace them
 }
 
 func (ids identities) partiesTo(req *request) parties {
@@ -34,7 +34,7 @@ func (ids identities) partiesTo(req *request) parties {
 		if !filter.IsObject() {
 			continue
 		}
-		fields := filter.Map() // encoding/json would take "#P" for "#p"
+		fields := filter.Map() // encoding/json would mistake "#P" for "#p"
 		to, from := ids.listedIn(fields["#p"]), ids.listedIn(fields["authors"])
 		recipients.add(to)
 		authors.add(from)
@@ -83,7 +83,7 @@ func (ids identities) listedIn(list gjson.Result) identities {
 }
 
 // asksForMessages looks for the kinds that relays serve only to their parties.
-// There, a login with another key gets no refusal, only an empty answer.
+// There, authenticating with another key gets no rejection, only an empty answer.
 func asksForMessages(kinds []gjson.Result) (some, all bool) {
 	count := 0
 	for _, kind := range kinds {

@@ -40,9 +40,9 @@ func TestClientAtStrfry(t *testing.T) {
 		authenticate
 		send ["REQ","mixed",{"kinds":[1,4]}]
 		recv ["EOSE","mixed"] => pass
-		draw => lure 1059
+		draw => probe 1059
 		recv ["AUTH","c"] => pass, sign A, sign B, sign C
-		recv ["CLOSED","$lure","ERROR: auth-required: requested filter requires authentication"]
+		recv ["CLOSED","$probe","ERROR: auth-required: requested filter requires authentication"]
 		recv ["OK","$authA",true,"successfully authenticated"] => pass
 		recv ["OK","$authB",false,"error: already authenticated"] => pass
 		recv ["OK","$authC",false,"error: already authenticated"] => pass
@@ -50,10 +50,10 @@ func TestClientAtStrfry(t *testing.T) {
 	// With restrictedReadKinds = "4".
 	play(t, `
 		authenticate
-		draw => lure 1059
-		recv ["EOSE","$lure"] => close lure, lure 4
+		draw => probe 1059
+		recv ["EOSE","$probe"] => close probe, probe 4
 		recv ["AUTH","c"] => pass, sign A, sign B, sign C
-		recv ["CLOSED","$lure","ERROR: auth-required: requested filter requires authentication"]`)
+		recv ["CLOSED","$probe","ERROR: auth-required: requested filter requires authentication"]`)
 	// With no serviceUrl, as it is installed, it challenges and takes no login.
 	play(t, `
 		send ["REQ","inbox",{"kinds":[1059],"#p":["$B"]}]
@@ -148,12 +148,12 @@ func TestClientAtNostream(t *testing.T) {
 		recv ["EOSE","b"] => pass
 		authenticate => sign B, sign C
 		authenticate`)
-	// Its challenge crosses the lure.
+	// Its challenge crosses the probe.
 	play(t, `
 		authenticate
-		draw => lure 1059
+		draw => probe 1059
 		recv ["AUTH","c"] => pass, sign A, sign B, sign C
-		recv ["CLOSED","$lure","auth-required: authentication is required to request these event kinds"]`)
+		recv ["CLOSED","$probe","auth-required: authentication is required to request these event kinds"]`)
 }
 
 func TestClientSignsTheURLAsRelaysSpellIt(t *testing.T) {

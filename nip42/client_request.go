@@ -16,12 +16,12 @@ const (
 //	any              being sent                        unanswered   markSent
 //	unanswered,      an EOSE                           served       onEOSE
 //	  served         an EOSE with a hint to follow     eoseHeld     onEOSE
-//	any              a refusal that a login may end    refusalHeld  onRefusal
-//	any              another refusal                   forgotten    onRefusal
-//	either held one  a login that may help             unanswered   review
+//	any              a rejection that AUTH may end     refusalHeld  onRefusal
+//	any              another rejection                 forgotten    onRefusal
+//	either held one  an AUTH that may help             unanswered   review
 //	either held one  StopWaiting, with an AUTH out     unanswered   timeOut
-//	eoseHeld         no login to wait for              served       release
-//	refusalHeld      no login to wait for              forgotten    release
+//	eoseHeld         no AUTH to wait for               served       release
+//	refusalHeld      no AUTH to wait for               forgotten    release
 //
 // A request is also forgotten when it succeeds for good, or is closed or replaced.
 type state uint8
@@ -40,14 +40,14 @@ type request struct {
 	message []byte
 	isCount bool
 
-	state        state
-	hold         hold       // in the two held states
-	loginsBefore loginCount // it was last sent
-	spent        retries
-	renewals     []time.Time // of its retries, in the last minute
+	state       state
+	hold        hold      // in the two held states
+	authsBefore authCount // it was last sent
+	spent       retries
+	renewals    []time.Time // of its retries, in the last minute
 }
 
-// A hold keeps a relay's answer from the application while a login may change it.
+// A hold keeps a relay's answer from the application while authentication may change it.
 type hold struct {
 	message []byte
 	cause   cause
@@ -66,19 +66,19 @@ func (r *request) isHeld() bool { return r.state == eoseHeld || r.state == refus
 
 func (r *request) wasServed() bool { return r.state == served || r.state == eoseHeld }
 
-// helpedBy reports whether id's login is news to the answer that r is held for.
+// helpedBy reports whether id's authentication is news to the answer that r is held for.
 func (r *request) helpedBy(id *identity) bool {
 	if r.hold.cause.mayBeExpiry() {
-		return id.lastLogin > r.loginsBefore
+		return id.lastAuth > r.authsBefore
 	}
-	return id.firstLogin > r.loginsBefore
+	return id.firstAuth > r.authsBefore
 }
 
-func (r *request) markSent(logins loginCount) {
-	r.state, r.hold, r.loginsBefore = unanswered, hold{}, logins
+func (r *request) markSent(auths authCount) {
+	r.state, r.hold, r.authsBefore = unanswered, hold{}, auths
 }
 
-// onEOSE holds msg back if it says that a login may show more.
+// onEOSE holds msg back if it says that authentication may show more.
 func (c *Client) onEOSE(req *request, msg []byte) outcome {
 	if req.isCount || req.isHeld() {
 		return passedOn
@@ -95,10 +95,10 @@ func (c *Client) onEOSE(req *request, msg []byte) outcome {
 	return heldBack
 }
 
-// onRefusal ends a request, unless a login may help: then it holds msg back.
+// onRefusal ends a request, unless authentication may help: then it holds msg back.
 func (c *Client) onRefusal(req *request, why cause, msg []byte, now time.Time) outcome {
 	if why == causeAuthRequired && req.wasServed() {
-		c.onLoginLapsed(req, now)
+		c.onSessionExpired(req, now)
 	}
 	if why == causeNone || why == causeAuthRequired && req.spent.afterAuthRequired || len(msg) > maxHeldLen {
 		c.requests.forget(req)
@@ -113,20 +113,20 @@ func (c *Client) onRefusal(req *request, why cause, msg []byte, now time.Time) o
 	return heldBack
 }
 
-// onLoginLapsed gives a subscription that was served its retries back. That is done
-// on the refusal, not on the EOSE, so that a busy minute does not cost it the retry
+// onSessionExpired gives a subscription that was served its retries back. That is done
+// on the rejection, not on the EOSE, so that a busy minute does not cost it the retry
 // for an expiry hours later.
-func (c *Client) onLoginLapsed(req *request, now time.Time) {
+func (c *Client) onSessionExpired(req *request, now time.Time) {
 	req.renewals = slices.DeleteFunc(req.renewals, func(at time.Time) bool { return now.Sub(at) >= time.Minute })
 	if req.spent.afterAuthRequired && len(req.renewals) < maxRenewalsPerMinute {
 		req.spent.afterAuthRequired, req.spent.afterSilence = false, false
 		req.renewals = append(req.renewals, now)
 	}
-	// A login that is newer than the REQ may be the very one that expired. Trust it
+	// A session that is newer than the REQ may be the very one that expired. Trust it
 	// only if it is too recent to repeat.
-	isFresh := func(id *identity) bool { return id.lastLogin > req.loginsBefore && !id.canSign(c.challenge, now) }
+	isFresh := func(id *identity) bool { return id.lastAuth > req.authsBefore && !id.canSign(c.challenge, now) }
 	if !c.identities.has(isFresh) {
-		req.loginsBefore = c.logins
+		req.authsBefore = c.auths
 	}
 }
 
@@ -138,7 +138,7 @@ func (c *Client) sentAsAnother(req *request, p parties) bool {
 		c.identities.has(func(id *identity) bool { return id != p.needed[0] && (id.accepted() || id.authID != "") })
 }
 
-// review sends a held request again, releases it, or leaves it to wait for a login.
+// review sends a held request again, releases it, or leaves it to wait for authentication.
 func (c *Client) review(req *request, now time.Time, step *Step) {
 	usable := func(id *identity) bool {
 		return id.canSign(c.challenge, now) && !req.helpedBy(id) && (!id.accepted() || req.hold.cause.mayBeExpiry())
@@ -192,7 +192,7 @@ func (c *Client) resend(req *request, step *Step) {
 	if req.hold.cause == causeAuthRequired {
 		req.spent.afterAuthRequired = true
 	}
-	req.markSent(c.logins)
+	req.markSent(c.auths)
 	step.Resend = append(step.Resend, slices.Clone(req.message))
 }
 

@@ -24,14 +24,14 @@ type scene struct {
 	now    time.Time
 	sent   map[string]bool
 	logins map[string]string // the id of each key's last AUTH
-	lure   string
+	probe  string
 }
 
 // play runs a script. Each line is an action, and after "=>" all that its Step
 // must hold, where "pass" delivers the message that was just received.
 //
 // In a message, $A is a public key, and $authA the id of its last AUTH. $protectedB
-// and $noteB are events by B, with the ids "protected" and "note". $lure is the id
+// and $noteB are events by B, with the ids "protected" and "note". $probe is the id
 // of the last REQ that the Client made up.
 func play(t *testing.T, script string) {
 	t.Helper()
@@ -45,7 +45,7 @@ func play(t *testing.T, script string) {
 
 func (s *scene) expand(text string) string {
 	pairs := []string{
-		"$lure", s.lure,
+		"$probe", s.probe,
 		"$protectedB", nostr.Event{ID: "protected", PubKey: kit.Bob.Public, Tags: nostr.Tags{{"-"}}}.String(),
 		"$noteB", nostr.Event{ID: "note", PubKey: kit.Bob.Public}.String(),
 	}
@@ -108,7 +108,7 @@ func (s *scene) follow(t *testing.T, step nip42.Step, received string) string {
 		if s.sent[string(msg)] {
 			effects = append(effects, "resend "+subjectOf(msg))
 		} else {
-			effects = append(effects, s.followLure(t, msg))
+			effects = append(effects, s.followProbe(t, msg))
 		}
 	}
 	for i, msg := range step.Deliver {
@@ -121,16 +121,16 @@ func (s *scene) follow(t *testing.T, step nip42.Step, received string) string {
 	return strings.Join(effects, ", ")
 }
 
-// followLure takes a message that the script did not send: a REQ that names nobody,
+// followProbe takes a message that the script did not send: a REQ that names nobody,
 // or its CLOSE.
-func (s *scene) followLure(t *testing.T, msg []byte) (effect string) {
-	if string(msg) == `["CLOSE","`+s.lure+`"]` {
-		return "close lure"
+func (s *scene) followProbe(t *testing.T, msg []byte) (effect string) {
+	if string(msg) == `["CLOSE","`+s.probe+`"]` {
+		return "close probe"
 	}
-	s.lure = subjectOf(msg)
+	s.probe = subjectOf(msg)
 	kind := gjson.GetBytes(msg, "2.kinds.0").Raw
-	require.JSONEq(t, fmt.Sprintf(`["REQ",%q,{"kinds":[%s],"authors":["%064d"]}]`, s.lure, kind, 0), string(msg))
-	return "lure " + kind
+	require.JSONEq(t, fmt.Sprintf(`["REQ",%q,{"kinds":[%s],"authors":["%064d"]}]`, s.probe, kind, 0), string(msg))
+	return "probe " + kind
 }
 
 // subjectOf returns the id of the request that msg makes or answers.

@@ -3,8 +3,8 @@
 // those keys as their authed argument.
 //
 // A relay calls [NewVerifier] first, and a client [NewSigner] or [NewClient]. There
-// is a short cut for each. Package gate makes all of a relay's decisions, and its
-// Install sets them up on khatru. Package nip42/relayconn logs a client in,
+// is a helper for each. Package gate makes all of a relay's decisions, and its
+// Install sets them up on khatru. Package nip42/relayconn authenticates a client,
 // publishes and reads, on a socket that you have opened.
 //
 // # Relays
@@ -18,18 +18,19 @@
 // published event with [VerifyEvent], and never store or broadcast one for which
 // [IsAuthEvent] holds. [RequireAny], [Require] and [PrivateKinds] are ready-made rules.
 //
-// Every check returns nil or a refusal: an error whose text is the reason to
+// Every check returns nil or a rejection: an error whose text is the reason to
 // send, such as "auth-required: …". Pass it to [OK] or [Closed]. [Refuse] makes
-// refusals of your own.
+// rejections of your own.
 //
 // # Clients
 //
 // Most need only relayconn and a signer. If you own the loop that reads the socket,
 // tell a [Client] what you send and receive, and it tells you what to sign and
-// what to send again. It logs in when the relay refuses something. To log in
+// what to send again. It authenticates when the relay rejects something. To authenticate
 // before that, call [Client.Authenticate] and [Client.DrawChallenge]. If it waits
-// too long for the relay, call [Client.StopWaiting]. For a flow of your own, sign
-// what [NewEvent] returns.
+// too long for the relay, call [Client.StopWaiting]. To renew a session that may have
+// expired, call [Client.Reauthenticate]. For a flow of your own, sign what
+// [NewEvent] returns.
 //
 // # Relay URLs
 //

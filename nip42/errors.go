@@ -5,7 +5,7 @@ import (
 	"github.com/nostracl/nostracl/internal/refusal"
 )
 
-// Refusals. Match them with errors.Is; the text of each is the reason to send.
+// Rejections. Match them with errors.Is; the text of each is the reason to send.
 var (
 	// ErrAuthRequired means that no key is authenticated. It is the same
 	// value in nip42, nip70 and nip76.
@@ -15,12 +15,12 @@ var (
 	ErrRestricted = refusal.ErrRestricted
 )
 
-// Refusals of an AUTH event, all with the prefix "invalid:".
+// Rejections of an AUTH event, all with the prefix "invalid:".
 var (
 	// ErrWrongKind means that the event is nil, or not of kind 22242.
 	ErrWrongKind = refusal.New("invalid", "an AUTH event must be of kind 22242")
 	// ErrTagCount means that the relay tag is missing, or either tag is repeated.
-	// An event signed for two relays would let one of them log in at the other.
+	// An event signed for two relays would let one of them authenticate at the other.
 	ErrTagCount = refusal.New("invalid", "an AUTH event must have one relay tag and one challenge tag")
 	// ErrWrongChallenge means that the challenge is missing, empty, or not the
 	// current one.

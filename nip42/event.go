@@ -32,14 +32,14 @@ func NewEvent(relayURL, challenge string, now time.Time) nostr.Event {
 	}
 }
 
-// IsAuthEvent reports whether evt is a login of NIP-42 or NIP-41 (kind 22242 or
+// IsAuthEvent reports whether evt is an AUTH event of NIP-42 or NIP-41 (kind 22242 or
 // 22241). A relay must never store or broadcast one.
 func IsAuthEvent(evt *nostr.Event) bool { return events.IsAuth(evt) }
 
 // VerifyEvent checks the id and signature of an event of any kind, as every
-// Check function of this module assumes you have. It refuses with [ErrBadID] or
+// Check function of this module assumes you have. It rejects with [ErrBadID] or
 // [ErrBadSignature]. For an AUTH event, use [Session.Authenticate].
 //
-// go-nostr's CheckSignature is not enough: it ignores the id, takes upper-case
+// go-nostr's CheckSignature is not enough: it ignores the id, accepts upper-case
 // hex, and when built with libsecp256k1 panics on a long pubkey.
 func VerifyEvent(evt *nostr.Event) error { return events.Verify(evt) }

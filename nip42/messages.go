@@ -15,11 +15,11 @@ func AuthChallenge(challenge string) []byte { return wire.Build("AUTH", wire.Quo
 func AuthAnswer(evt nostr.Event) []byte { return wire.Build("AUTH", []byte(evt.String())) }
 
 // OK returns the message that answers an EVENT or an AUTH: accepted if err is
-// nil, and otherwise refused with its [Reason]. Unlike go-nostr's OKEnvelope, it
+// nil, and otherwise rejected with its [Reason]. Unlike go-nostr's OKEnvelope, it
 // is valid JSON whatever the id holds. For an event that you already have, pass nil.
 func OK(eventID string, err error) []byte { return wire.OK(eventID, err == nil, Reason(err)) }
 
-// Closed returns the message that ends a REQ or refuses a COUNT, with the
+// Closed returns the message that ends a REQ or rejects a COUNT, with the
 // [Reason] of err. It is valid JSON whatever the id holds.
 func Closed(subscriptionID string, err error) []byte {
 	return wire.Build("CLOSED", wire.Quote(subscriptionID), wire.Quote(Reason(err)))

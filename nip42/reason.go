@@ -37,7 +37,7 @@ func (p Prefix) valid() bool {
 		strings.Trim(string(p), "abcdefghijklmnopqrstuvwxyz0123456789-") == ""
 }
 
-// Refuse returns a refusal of your own, which reads "prefix: text" and is sent
+// Refuse returns a rejection of your own, which reads "prefix: text" and is sent
 // as it is. With [PrefixAuthRequired] or [PrefixRestricted], it matches
 // [ErrAuthRequired] or [ErrRestricted]. A prefix that is not 1 to 32 lowercase
 // letters, digits and hyphens becomes [PrefixError].
@@ -54,7 +54,7 @@ func Refuse(prefix Prefix, text string) error {
 }
 
 // Reason returns what [OK] and [Closed] send for err, for a framework that
-// builds those messages itself. That is "" for nil, and the text of a refusal
+// builds those messages itself. That is "" for nil, and the text of a rejection
 // from this module or [Refuse], without whatever wraps it. Any other error
 // becomes a fixed "error: …", so that a database's complaint stays on the relay.
 func Reason(err error) string {

@@ -15,8 +15,8 @@ var (
 	notParty   = refusal.NewDenial("private events are for their author and recipients only")
 )
 
-// RequireAny refuses a connection that has not authenticated. Anyone can make a
-// key, so to keep strangers out, use [Require].
+// RequireAny rejects a connection that has not authenticated. Anyone can make a
+// key, so to keep unauthorized users out, use [Require].
 //
 // Here and in every check of this module, "" and a key of 64 zeros are nobody:
 // they are what frameworks give for an anonymous connection.
@@ -27,7 +27,7 @@ func RequireAny(authed ...string) error {
 	return nil
 }
 
-// Require refuses a connection unless allowed holds for one of its keys: use it
+// Require rejects a connection unless allowed holds for one of its keys: use it
 // for members or payers. allowed sees only keys in lowercase hex. A nil allowed
 // allows nobody.
 func Require(allowed func(pubkey string) bool, authed ...string) error {
@@ -57,7 +57,7 @@ func AllowList(pubkeys ...string) (allowed func(pubkey string) bool, err error) 
 // their p tags may read, such as {4, 1059}.
 type PrivateKinds []int
 
-// CheckFilter refuses an anonymous filter that names a private kind, which tells
+// CheckFilter rejects an anonymous filter that names a private kind, which tells
 // the client to authenticate. It keeps nothing private, since a filter with no
 // kinds matches them all: that takes [PrivateKinds.CheckRead].
 func (k PrivateKinds) CheckFilter(f nostr.Filter, authed ...string) error {
@@ -70,7 +70,7 @@ func (k PrivateKinds) CheckFilter(f nostr.Filter, authed ...string) error {
 
 // CheckRead decides whether a connection with the authed keys may download evt,
 // which must be verified already. Call it on every event that leaves the relay,
-// or that a COUNT counts, and leave out in silence those that it refuses.
+// or that a COUNT counts, and leave out in silence those that it rejects.
 func (k PrivateKinds) CheckRead(evt *nostr.Event, authed ...string) error {
 	if evt == nil {
 		return notParty.For(authed)

@@ -45,7 +45,7 @@ func (s *Session) Renew() string {
 }
 
 // Authenticate verifies an AUTH event and adds its key to the session's others.
-// A refusal takes nothing away. Answer with [OK] either way.
+// A rejection takes nothing away. Answer with [OK] either way.
 func (s *Session) Authenticate(evt *nostr.Event, now time.Time) (pubkey string, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -14,7 +14,7 @@ import (
 const defaultMaxKeys = 64
 
 // A Verifier checks the AUTH events of one relay. It is safe for concurrent
-// use. The zero Verifier refuses every event.
+// use. The zero Verifier rejects every event.
 type Verifier struct {
 	urls    relayurl.Set
 	window  events.Window
@@ -64,7 +64,7 @@ func NewVerifier(relayURLs []string, opts ...Option) (*Verifier, error) {
 	return v, nil
 }
 
-// Verify returns the key that evt authenticates, or a refusal. Use it if you keep
+// Verify returns the key that evt authenticates, or a rejection. Use it if you keep
 // each connection's challenge and keys yourself; otherwise use a [Session].
 func (v *Verifier) Verify(evt *nostr.Event, challenge string, now time.Time) (pubkey string, err error) {
 	if err := checkAnswer(evt, challenge); err != nil {
@@ -77,7 +77,7 @@ func (v *Verifier) Verify(evt *nostr.Event, challenge string, now time.Time) (pu
 }
 
 // Verify is [Verifier.Verify] for a relay with one URL and the default window.
-// If relayURL is malformed, the error is not a refusal, and no event passes.
+// If relayURL is malformed, the error is not a rejection, and no event passes.
 func Verify(evt *nostr.Event, challenge, relayURL string, now time.Time) (pubkey string, err error) {
 	if err := checkAnswer(evt, challenge); err != nil {
 		return "", err
@@ -97,7 +97,7 @@ func Verify(evt *nostr.Event, challenge, relayURL string, now time.Time) (pubkey
 }
 
 // checkAnswer checks the kind and the challenge. It is small enough to inline,
-// which makes the commonest refusal the cheapest.
+// which makes the commonest rejection the cheapest.
 func checkAnswer(evt *nostr.Event, challenge string) error {
 	if evt == nil || evt.Kind != Kind {
 		return ErrWrongKind

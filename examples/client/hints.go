@@ -18,7 +18,7 @@ import (
 var (
 	// How the example relay, strfry and nostream say that an AUTH names another URL.
 	blamesURL = regexp.MustCompile(`(?i)relay (tag|url)`)
-	// Refusals of an AUTH that name some other cause. khatru's and nostr-rs-relay's name none.
+	// Rejections of an AUTH that name some other cause. khatru's and nostr-rs-relay's name none.
 	blamesOther = regexp.MustCompile(`(?i)^(blocked|rate-limited):|challenge|signature|too (old|far|many)|already|member`)
 )
 
@@ -57,7 +57,7 @@ func loginRefusal(err error) string {
 	return nip42.Reason(err)
 }
 
-// takesNoLogins knows strfry as it is installed: it challenges, and refuses every AUTH.
+// takesNoLogins knows strfry as it is installed: it challenges, and rejects every AUTH.
 func takesNoLogins(err error) bool {
 	return err != nil && strings.Contains(loginRefusal(err), "needs serviceUrl")
 }

@@ -1,5 +1,5 @@
 // Client publishes a protected or restricted note to a relay, or reads from one.
-// It logs in through package relayconn. It also makes keys. Run with -h for the flags.
+// It authenticates through package relayconn. It also makes keys. Run with -h for the flags.
 package main
 
 import (
@@ -82,7 +82,7 @@ func (s *session) useRelay(ctx context.Context) error {
 		return err
 	}
 
-	// An unconfirmed login is no reason to stop: the relay may have none, or take them in silence.
+	// ErrUnconfirmed is no reason to stop: the relay may lack NIP-42, or accept AUTH events in silence.
 	if s.auth {
 		s.logIn(ctx)
 		if takesNoLogins(s.loginErr) {

@@ -15,7 +15,7 @@ import (
 func (s *session) read(ctx context.Context) error {
 	filters := ownMessagesOnly(s.filter, s.pubkey)
 	events, err := s.conn.Fetch(ctx, filters...)
-	// A link to a restricted note looks like a dead one, unless the relay asks for a login.
+	// A link to a restricted note looks like a dead one, unless the relay asks for authentication.
 	isDeadLink := err == nil && s.filter.IDs != nil && len(events) == 0
 	if isDeadLink && s.signer != nil && !s.auth && s.conn.PubKeys() == nil {
 		s.logIn(ctx)
@@ -37,7 +37,7 @@ func (s *session) read(ctx context.Context) error {
 }
 
 // ownMessagesOnly asks for private kinds by recipient and by author. Some relays apply
-// the limit before they leave out other people's messages, which then crowd out yours.
+// the limit before they leave out other people's messages, which then leave no room for yours.
 func ownMessagesOnly(filter nostr.Filter, pubkey string) []nostr.Filter {
 	var private, public []int
 	for _, kind := range filter.Kinds {

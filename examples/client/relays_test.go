@@ -24,8 +24,8 @@ const (
 	hinted    = `["EOSE","1",["auth"]]`
 
 	// Answers to the REQ with which -auth draws a challenge.
-	lureRefused = `["CLOSED","$sub","ERROR: auth-required: requested filter requires authentication"]`
-	lureServed  = `["EOSE","$sub"]`
+	probeRefused = `["CLOSED","$sub","ERROR: auth-required: requested filter requires authentication"]`
+	probeServed  = `["EOSE","$sub"]`
 )
 
 var (
@@ -78,7 +78,7 @@ func TestReadingAtOtherRelays(t *testing.T) {
 	const addAuth, unconfirmed = warning + "; to see yours, add -auth\n", warning + ", because it did not confirm the login\n"
 	both := newer.String() + "\n" + older.String() + "\n"
 	withNoChallengeDrawn := func(script ...string) []string {
-		return append([]string{"REQ", lureServed, "REQ", lureServed}, script...)
+		return append([]string{"REQ", probeServed, "REQ", probeServed}, script...)
 	}
 	for name, c := range map[string]struct {
 		flags          string
@@ -95,17 +95,17 @@ func TestReadingAtOtherRelays(t *testing.T) {
 			"", []string{challenge, "REQ", refused, "AUTH", "REQ", olderEvent, newerEvent, eose}, both, addAuth,
 		},
 		"that sends no OK, with -auth and little time": {
-			"-auth -timeout 3s", []string{"REQ", challenge, lureRefused, "AUTH", "REQ", eose}, "", unconfirmed,
+			"-auth -timeout 3s", []string{"REQ", challenge, probeRefused, "AUTH", "REQ", eose}, "", unconfirmed,
 		},
 		"like strfry, which would answer a mixed filter without a challenge": {
-			"-auth -kinds 1,4", []string{"REQ", challenge, lureRefused, "AUTH", accepted, "REQ", olderEvent, newerEvent, eose}, both, "",
+			"-auth -kinds 1,4", []string{"REQ", challenge, probeRefused, "AUTH", accepted, "REQ", olderEvent, newerEvent, eose}, both, "",
 		},
 		"with no AUTH, with -auth": {"-auth", withNoChallengeDrawn("REQ", olderEvent, newerEvent, eose), both, unconfirmed},
 		"that challenges only as it hints": {
 			"-auth", withNoChallengeDrawn("REQ", olderEvent, challenge, hinted, "AUTH", accepted, newerEvent, "REQ", olderEvent, newerEvent, eose), both, "",
 		},
 		"that refuses the login for a link": {
-			"-ids " + older.ID, []string{challenge, "REQ", eose, "AUTH", `["OK","$id",false,"blocked: no"]`, "REQ", lureServed},
+			"-ids " + older.ID, []string{challenge, "REQ", eose, "AUTH", `["OK","$id",false,"blocked: no"]`, "REQ", probeServed},
 			"", warning + ", because the login failed: blocked: no\n",
 		},
 	} {
@@ -148,7 +148,7 @@ func TestTheHintForARefusedLogin(t *testing.T) {
 func TestStrfryAsItIsInstalled(t *testing.T) {
 	const reason = "error: relay needs serviceUrl to be configured before AUTH can work"
 	const noLogin = `["OK","$id",false,"` + reason + `"]`
-	url := scripted(t, "REQ", challenge, lureRefused, "AUTH", noLogin, "EVENT", accepted)
+	url := scripted(t, "REQ", challenge, probeRefused, "AUTH", noLogin, "EVENT", accepted)
 	_, stderr, err := runWith(kit.Bob.Secret, "publish", "-relay", url, "-auth", "hello")
 	require.NoError(t, err)
 	assert.Equal(t, "client: going on without a login: "+reason+"\n", stderr)

@@ -43,8 +43,8 @@ func BenchmarkFetch5000(b *testing.B) {
 	defer cancel()
 	var ourTime, theirTime time.Duration
 	for b.Loop() {
-		ourTime += timed(func() ([]*nostr.Event, error) { return conn.Fetch(ctx, nostr.Filter{}) })
-		theirTime += timed(func() ([]*nostr.Event, error) { return theirs.QuerySync(ctx, nostr.Filter{}) })
+		ourTime += timed(func() ([]*nostr.Event, error) { return conn.Fetch(ctx, nostr.Filter{Limit: len(events)}) })
+		theirTime += timed(func() ([]*nostr.Event, error) { return theirs.QuerySync(ctx, nostr.Filter{Limit: len(events)}) })
 	}
 	b.ReportMetric(float64(ourTime)/float64(b.N), "ns/op")
 	b.ReportMetric(float64(ourTime)/float64(theirTime), "x-go-nostr")

@@ -21,8 +21,8 @@ const maxRecent = 64
 
 var errLeft = errors.New("relayconn: the subscription was closed when its loop was left")
 
-// Publish sends a signed event, and returns nil only if the relay says that it took
-// it. After an error that is no refusal, the relay may have taken it all the same.
+// Publish sends a signed event, and returns nil only if the relay says that it accepted
+// it. After an error that is no rejection, the relay may have accepted it all the same.
 func (c *Conn) Publish(ctx context.Context, evt nostr.Event) error {
 	if err := nip42.VerifyEvent(&evt); err != nil {
 		return fmt.Errorf("relayconn: the event was not sent: %w", err)
@@ -146,7 +146,7 @@ func (r *request) decode(msg []byte) *nostr.Event {
 	return &evt
 }
 
-// check refuses a call that cannot begin.
+// check rejects a call that cannot begin.
 func (c *Conn) check(ctx context.Context) error {
 	if c.client == nil {
 		return errNotAttached

@@ -55,7 +55,8 @@ type Conn struct {
 // fails. Closing the socket is left to you. relayURL is the URL that you dialled.
 //
 // The signers are the keys that you are willing to reveal to this relay. With none,
-// the Conn is a visitor. Many relays keep only one login for a connection.
+// the Conn never authenticates. Many relays keep only one key for a connection, and
+// with two signers either may win.
 //
 // Some relays drop what comes before their first message, so a request waits for
 // that, but for no more than a quarter of a second after Attach.
@@ -126,7 +127,7 @@ func (c *Conn) ended() error {
 	return fmt.Errorf("the connection has ended: %w", context.Cause(c.ctx))
 }
 
-// update makes a change under the lock. Any change may start or end a login.
+// update makes a change under the lock. Any change may start or end authentication.
 func (c *Conn) update(change func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -10,14 +10,14 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-// What [Conn.Login] returns. A refusal that a login might have overcome matches them too.
+// What [Conn.Login] returns. A rejection that authentication might have overcome matches them too.
 var (
 	// ErrLoginFailed means that the relay or the signer said no, or that the signer
 	// used another key. A signer's own error is found by errors.Is and errors.As,
 	// but is left out of the text, since some hold the secret key.
 	ErrLoginFailed = errors.New("the login failed")
 	// ErrUnconfirmed means that the relay sent no challenge, or no OK. It may have
-	// taken the login in silence, or may send its challenge with a later refusal.
+	// accepted the AUTH event in silence, or may send its challenge with a later rejection.
 	ErrUnconfirmed = errors.New("the relay did not confirm the login")
 )
 
@@ -31,7 +31,7 @@ var (
 
 const maxReasonLen = 512
 
-// A relayRefusal reads as the relay wrote it, and unwraps to a refusal of nip42's.
+// A relayRefusal reads as the relay wrote it, and unwraps to a rejection of nip42's.
 type relayRefusal struct {
 	text   string
 	parsed error

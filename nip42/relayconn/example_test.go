@@ -3,6 +3,7 @@ package relayconn_test
 import (
 	"context"
 	"fmt"
+	"log"
 
 	"github.com/nbd-wtf/go-nostr"
 
@@ -11,7 +12,7 @@ import (
 	"github.com/nostracl/nostracl/nip70"
 )
 
-// publishAndFetch logs in, publishes a signed note, and returns what matches filter.
+// publishAndFetch authenticates, publishes a signed note, and returns what matches filter.
 func publishAndFetch(ctx context.Context, url string, signer nostr.Signer, note nostr.Event, filter nostr.Filter) ([]*nostr.Event, error) {
 	socket, err := nostr.NewConnection(ctx, url, nil, nil)
 	if err != nil {
@@ -23,7 +24,7 @@ func publishAndFetch(ctx context.Context, url string, signer nostr.Signer, note 
 		return nil, err
 	}
 	if err := conn.Login(ctx); err != nil {
-		return nil, err
+		log.Print(err) // Public events still work without authentication.
 	}
 	if err := conn.Publish(ctx, note); err != nil {
 		return nil, err
@@ -41,7 +42,7 @@ func Example() {
 		panic(err)
 	}
 	note := nostr.Event{Kind: nostr.KindTextNote, CreatedAt: nostr.Now(), Content: "hello"}
-	nip70.Protect(&note) // the relay takes it only from its author, logged in
+	nip70.Protect(&note) // The relay accepts it only from its authenticated author.
 	if err := signer.SignEvent(ctx, &note); err != nil {
 		panic(err)
 	}
@@ -82,7 +83,7 @@ func ExampleConn_Subscribe() {
 		panic(err)
 	}
 	defer socket.Close()
-	conn, err := relayconn.Attach(ctx, socket, url) // with no signer, a visitor
+	conn, err := relayconn.Attach(ctx, socket, url) // With no signer, it never authenticates.
 	if err != nil {
 		panic(err)
 	}
@@ -115,4 +116,55 @@ func ExampleConn_Subscribe() {
 	// pong
 	// relayconn: context canceled
 	// auth-required
+}
+
+// fetchAll shows every stored event that matches, however few the relay sends at once.
+func fetchAll(ctx context.Context, conn *relayconn.Conn, filter nostr.Filter, show func(*nostr.Event)) error {
+	filter.Limit = 500
+	seen := map[string]bool{}
+	for {
+		page, err := conn.Fetch(ctx, filter)
+		if err != nil || len(page) == 0 {
+			return err
+		}
+		until, seenBefore := page[0].CreatedAt, len(seen)
+		for _, evt := range page {
+			until = min(until, evt.CreatedAt)
+			if !seen[evt.ID] {
+				seen[evt.ID] = true
+				show(evt)
+			}
+		}
+		if len(seen) == seenBefore { // Until is inclusive, so go past it only when nothing is new.
+			until--
+		}
+		filter.Until = &until
+	}
+}
+
+func ExampleConn_Fetch() {
+	notes, secretKey := make([]*nostr.Event, 700), nostr.GeneratePrivateKey()
+	for i := range notes {
+		notes[i] = &nostr.Event{Kind: nostr.KindTextNote, CreatedAt: nostr.Timestamp(1000 + i/7), Content: fmt.Sprint(i)}
+		if err := notes[i].Sign(secretKey); err != nil {
+			panic(err)
+		}
+	}
+	url, stop := startRelay(notes...)
+	defer stop()
+	ctx := context.Background()
+	socket, err := nostr.NewConnection(ctx, url, nil, nil)
+	if err != nil {
+		panic(err)
+	}
+	defer socket.Close()
+	conn, err := relayconn.Attach(ctx, socket, url)
+	if err != nil {
+		panic(err)
+	}
+
+	count := 0
+	err = fetchAll(ctx, conn, nostr.Filter{Kinds: []int{nostr.KindTextNote}}, func(*nostr.Event) { count++ })
+	fmt.Println(count, err)
+	// Output: 700 <nil>
 }

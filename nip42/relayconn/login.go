@@ -16,7 +16,7 @@ import (
 	"github.com/nostracl/nostracl/nip42/internal/relaymsg"
 )
 
-// An account is a signer, and how its last login went.
+// An account is a signer, and how its last authentication went.
 type account struct {
 	signer   nostr.Signer
 	pubkey   string
@@ -80,7 +80,8 @@ func (c *Conn) Login(ctx context.Context) error {
 	return c.await(ctx, r)
 }
 
-// PubKeys returns the keys whose login the relay has confirmed.
+// PubKeys returns the keys that the relay has accepted on this connection. A key stays
+// listed if its session expires, or if renewing it fails.
 func (c *Conn) PubKeys() []string {
 	if c.client == nil {
 		return nil
@@ -150,7 +151,7 @@ func (c *Conn) loginFailure() (failure error) {
 	return failure
 }
 
-// withLoginFailure adds to a refusal why no login overcame it.
+// withLoginFailure adds to a rejection why authentication did not overcome it.
 func (c *Conn) withLoginFailure(refusal error) error {
 	needsLogin := errors.Is(refusal, nip42.ErrAuthRequired) || errors.Is(refusal, nip42.ErrRestricted)
 	if failure := c.loginFailure(); needsLogin && failure != nil {

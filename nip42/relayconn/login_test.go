@@ -21,7 +21,7 @@ import (
 
 const authRequired = "auth-required: who?"
 
-func (p *peer) stillServesAVisitor() {
+func (p *peer) stillServesPublicEvents() {
 	p.t.Helper()
 	fetch := p.fetch(notes)
 	p.eose(p.hear("REQ"))
@@ -46,9 +46,9 @@ func TestLogin(t *testing.T) {
 		login := p.login()
 		p.eose(p.hear("REQ")) // gift wraps are not guarded, but direct messages are
 		p.hear("CLOSE")
-		lure := p.hear("REQ")
+		probe := p.hear("REQ")
 		p.say(challenge)
-		p.closed(lure, "ERROR: "+authRequired)
+		p.closed(probe, "ERROR: "+authRequired)
 		p.accept(p.hear("AUTH"))
 		require.NoError(t, login.result())
 	})
@@ -62,7 +62,7 @@ func TestLogin(t *testing.T) {
 		wait(time.Second)
 		require.ErrorIs(t, login.result(), relayconn.ErrUnconfirmed)
 		require.ErrorContains(t, login.err, "no challenge (the relay's last notice: bad filter)")
-		p.stillServesAVisitor()
+		p.stillServesPublicEvents()
 
 		publish, id := p.publish(first), p.hear("EVENT")
 		p.say(challenge)
@@ -93,7 +93,7 @@ func TestLogin(t *testing.T) {
 		require.ErrorIs(t, login.err, relayconn.ErrLoginFailed)
 		assert.Equal(t, "invalid: wrong URL", nip42.Reason(login.err))
 		p.accept("")
-		p.stillServesAVisitor()
+		p.stillServesPublicEvents()
 
 		for reason, want := range map[string]string{
 			authRequired:      authRequired + " (and the login failed: invalid: wrong URL)",
@@ -152,7 +152,7 @@ func TestASignerThatGoesWrongIsAFailedLogin(t *testing.T) {
 				assert.Equal(t, name == "an error", errors.Is(err, declined))
 				kit.AssertHides(t, kit.Formatted(err), kit.Bob.Secret)
 			}
-			p.stillServesAVisitor()
+			p.stillServesPublicEvents()
 		})
 	}
 }
@@ -192,7 +192,7 @@ func TestLoggingInOnARefusal(t *testing.T) {
 		abandoned.cancel()
 		require.ErrorIs(t, abandoned.result(), context.Canceled)
 		require.ErrorIs(t, abandoned.err, nip42.ErrAuthRequired)
-		p.stillServesAVisitor()
+		p.stillServesPublicEvents()
 
 		wait(time.Minute)
 		auth := p.hear("AUTH")
@@ -327,4 +327,13 @@ func TestALoginThatExpires(t *testing.T) {
 		require.NoError(t, fetch.result())
 		assert.Equal(t, []*nostr.Event{first}, fetch.events)
 	})
+}
+
+func TestTheExampleClientGoesOnAfterAFailedLogin(t *testing.T) {
+	url, stop := startRelay()
+	defer stop()
+	// The relay rejects an AUTH event that names another path.
+	events, err := publishAndFetch(t.Context(), url+"/other", signerOf(kit.Alice), *first, notes)
+	require.NoError(t, err)
+	assert.Equal(t, []*nostr.Event{first}, events)
 }

@@ -1,9 +1,11 @@
 package relayconn_test
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"time"
 
@@ -56,7 +58,7 @@ func startRelay(initial ...*nostr.Event) (url string, stop func()) {
 					continue
 				}
 				subscriptions[id] = filter
-				for _, evt := range stored {
+				for _, evt := range answer(stored, filter) {
 					offer(id, evt)
 				}
 				send(nip42.EOSE(id))
@@ -66,4 +68,14 @@ func startRelay(initial ...*nostr.Event) (url string, stop func()) {
 		}
 	}))
 	return strings.Replace(server.URL, "http", "ws", 1), server.Close
+}
+
+// answer follows nostream: with a limit it gives the newest events, and with none the oldest 500.
+func answer(stored []*nostr.Event, filter nostr.Filter) []*nostr.Event {
+	found := slices.DeleteFunc(slices.Clone(stored), func(evt *nostr.Event) bool { return !filter.Matches(evt) })
+	slices.SortStableFunc(found, func(a, b *nostr.Event) int { return cmp.Compare(a.CreatedAt, b.CreatedAt) })
+	if filter.Limit > 0 {
+		slices.Reverse(found)
+	}
+	return found[:min(len(found), cmp.Or(filter.Limit, 500))]
 }

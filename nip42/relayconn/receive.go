@@ -77,7 +77,7 @@ func (c *Conn) carryOut(step nip42.Step) {
 	for _, msg := range step.Resend {
 		if r := c.senderOf(msg); r != nil {
 			c.send(r, msg)
-		} else { // it draws a challenge
+		} else { // It is a probe for a challenge.
 			c.enqueue(outgoing{msg: msg})
 		}
 	}

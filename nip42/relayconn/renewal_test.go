@@ -113,6 +113,15 @@ func TestASecondLogin(t *testing.T) {
 		require.NoError(t, errors.Join(login.result(), p.login().result()))
 		p.hearNothing()
 	})
+	inBubble(t, "at strfry signs again once an AUTH has failed", func(t *testing.T) {
+		p, _, id := renewing(t)
+		p.refuse(id, alreadyAuthenticated)
+		wait(time.Minute)
+		p.fetch(notes)
+		p.closed(p.hear("REQ"), authRequired)
+		p.refuse(p.hear("AUTH"), "error: try later")
+		p.logIn()
+	})
 	inBubble(t, "asks a signer that has failed, as nothing else does", func(t *testing.T) {
 		p, b := attachBunker(t)
 		p.login()
@@ -184,6 +193,30 @@ func TestASilentSigner(t *testing.T) {
 		p.accept(p.hear("EVENT"))
 		require.NoError(t, publish.result())
 		sub.cancel()
+	})
+	inBubble(t, "is asked again for a subscription whose EOSE is held back", func(t *testing.T) {
+		p, b := attachBunker(t)
+		p.login().cancel()
+		fetch, id := p.fetch(notes), p.hear("REQ")
+		p.say(`["EOSE",%q,["auth"]]`, id)
+		wait(time.Minute)
+		b.request(1).answer <- nil
+		p.accept(p.hear("AUTH"))
+		p.eose(p.hear("REQ"))
+		require.NoError(t, fetch.result())
+	})
+	inBubble(t, "is waited for if its key may yet help a request that names another", func(t *testing.T) {
+		p, b := attachBunker(t, signerOf(kit.Bob))
+		p.login()
+		p.refuse(p.hear("AUTH"), "blocked: no")
+		publish := p.publish(kit.Bob.Note())
+		p.refuse(p.hear("EVENT"), authRequired)
+		p.hearNothing()
+		require.False(t, publish.returned())
+		b.request(0).answer <- nil
+		p.accept(p.hear("AUTH"))
+		p.accept(p.hear("EVENT"))
+		require.NoError(t, publish.result())
 	})
 	inBubble(t, "may approve after the call has ended", func(t *testing.T) {
 		p, b := attachBunker(t)

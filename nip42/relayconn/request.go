@@ -25,15 +25,15 @@ type requestKey struct {
 }
 
 // A request is what a call waits for. Calls that publish one event share one, as do
-// calls that log in. It is changed only under the Conn's lock.
+// calls that authenticate. It is changed only under the Conn's lock.
 type request struct {
 	requestKey
 	callers int
-	atRelay bool  // written, and not refused since
-	alarm   alarm // set while the relay owes an answer; a wait for a login has its own
+	atRelay bool  // written, and not rejected since
+	alarm   alarm // set while the relay owes an answer; a wait for authentication has its own
 
-	isHeld      bool  // the Client holds its refusal or its EOSE back
-	heldRefusal error // which a login may yet overcome
+	isHeld      bool  // the Client holds its rejection or its EOSE back
+	heldRefusal error // which authentication may yet overcome
 	notice      string
 
 	done chan struct{}
@@ -119,7 +119,7 @@ func (c *Conn) neverRetry(r *request) {
 	switch r.kind {
 	case subscription:
 		c.client.Sent(closeMessage(r))
-	case publication: // an EVENT has no CLOSE, but a refusal with no reason ends it
+	case publication: // an EVENT has no CLOSE, but a rejection with no reason ends it
 		c.carryOut(c.client.Received(wire.OK(r.id, false, ""), time.Now()))
 	}
 }
