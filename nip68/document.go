@@ -3,7 +3,6 @@ package nip68
 import (
 	"errors"
 	"fmt"
-	"time"
 	"unicode/utf8"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -36,14 +35,8 @@ type Document struct {
 	removals   map[string]removal // by member, until this copy grants them again
 	exposedKey string             // the public half of a viewing key that a former member holds
 
-	keeper    keeper // or nil
-	fromState bool   // it was opened from the event in a replica's state, which is no version
-}
-
-// A keeper saves a document in its place, as a replica does, and so seals its last version too.
-type keeper interface {
-	Document() *Document
-	sealFinal(now time.Time) (*nostr.Event, error)
+	replica   *Replica // that has taken charge of it, or nil
+	fromState bool     // it was opened from the event in a replica's state, which is no version
 }
 
 // New returns a document whose content anyone can read. It has no members yet,

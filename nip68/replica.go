@@ -37,7 +37,7 @@ type Replica struct {
 	base    version      // the newest taken up; doc is this, and the edits that it lacks
 	noted   Document     // doc, when its changes were last noted
 	waiting *nostr.Event // newer than base, but in conflict or unreadable
-	sealed  *nostr.Event // what Next returned, until something changes
+	cached  cachedVersion
 
 	known   ledger.Knowledge
 	journal journal.Journal
@@ -122,7 +122,8 @@ func newReplica(doc *Document, merge func(base, mine, theirs string) (string, er
 }
 
 // Document returns the replica's document, always the same one. Read and change it
-// as usual, but save it with [Replica.Next], not with Seal or Rebase.
+// as usual, and save it with [Replica.Next]. Its [Document.Seal] and [Document.SealFinal]
+// go through the replica too. Do not call Rebase on it.
 func (r *Replica) Document() *Document {
 	if r.doc == nil {
 		r.doc = new(Document)

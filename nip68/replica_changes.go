@@ -38,7 +38,7 @@ func (r *Replica) note() {
 	if !tagset.Equal(tags, r.doc.Tags) {
 		tags = tagset.Clone(r.doc.Tags)
 	}
-	r.doc.removals, r.doc.keeper = nil, r
+	r.doc.removals, r.doc.replica = nil, r
 	r.noted = *r.doc
 	r.noted.Tags = tags
 }
@@ -58,15 +58,12 @@ func (r *Replica) noteChanges() {
 	}
 
 	var grants []journal.Grant
-	if len(d.removals) > 0 || !slices.EqualFunc(was.wraps, d.wraps, func(a, b wrap) bool { return slices.Equal(a.tag, b.tag) }) {
-		grants, r.sealed = r.noteMembers(), nil
-	}
-	if d.encrypted != was.encrypted {
-		r.sealed = nil
+	if len(d.removals) > 0 || !sameWraps(was.wraps, d.wraps) {
+		grants = r.noteMembers()
 	}
 	if d.Content != was.Content || !tagset.Equal(d.Tags, was.Tags) || len(grants) > 0 || len(d.removals) > 0 {
 		r.journal.Add(journal.Edit{Before: textOf(was), After: textOf(d), Grants: grants}, max(d.nextDate, 0))
-		r.grants, r.sealed = r.validGrants(slices.Concat(r.grants, grants)), nil
+		r.grants = r.validGrants(slices.Concat(r.grants, grants))
 	}
 	r.note()
 }

@@ -32,13 +32,23 @@ func (r *Replica) Next(now time.Time) (*nostr.Event, error) {
 		return nil, err
 	}
 	r.forgetFutureSeal(now)
-	if r.sealed != nil {
-		return cloneEvent(r.sealed), nil
+	r.dropStaleCache()
+	if r.cached.event != nil {
+		return cloneEvent(r.cached.event), nil
 	}
 	if r.baseHasItAll() {
 		return nil, nil
 	}
-	return r.seal(r.doc, (*Document).Seal, now)
+	return r.seal(r.doc, (*Document).sealForEditors, now)
+}
+
+// sealFresh is [Document.Seal] for the replica's document. Unlike Next, it neither waits
+// for a conflict to be resolved nor lets the date go back, since Seal promises neither.
+func (r *Replica) sealFresh(now time.Time) (*nostr.Event, error) {
+	if err := r.begin(); err != nil {
+		return nil, err
+	}
+	return r.seal(r.doc, (*Document).sealForEditors, now)
 }
 
 // sealFinal is [Document.SealFinal] for the replica's document. Taking the editing key
@@ -63,7 +73,7 @@ func (r *Replica) forgetFutureSeal(now time.Time) {
 		earliest = dateAfter(r.base.Date)
 	}
 	if r.doc.nextDate-max(earliest, nostr.Timestamp(now.Unix())) > maxSecondsAhead {
-		r.doc.nextDate, r.sealed = earliest, nil
+		r.doc.nextDate = earliest
 	}
 }
 
@@ -105,10 +115,11 @@ func (r *Replica) seal(d *Document, sign func(*Document, time.Time) (*nostr.Even
 	}
 
 	next.Tags = r.doc.Tags
-	*r.doc, r.sealed, r.unsealedRotation, r.unsealedRemovals = next, sealed, false, nil
+	*r.doc, r.unsealedRotation, r.unsealedRemovals = next, false, nil
 	r.note()
 	r.known.Sealed(l)
 	r.journal.Sealed(date)
+	r.cache(sealed)
 	return cloneEvent(sealed), nil
 }
 

@@ -59,10 +59,10 @@ func (r *Replica) learnFromAll(versions []*nostr.Event) (v version, opened *Docu
 		v, opened, err = r.read(evt)
 		if r.learn(&v) {
 			d.exposeKey(d.viewing.Public())
-			news, r.sealed = true, nil
+			news = true
 		}
-		if v.encrypted && !d.encrypted {
-			d.encrypted, r.sealed = true, nil
+		if v.encrypted {
+			d.encrypted = true
 		}
 		if len(r.unsealedRemovals) > 0 {
 			included := r.journal.IncludedIn(v.Ledger, r.base.Ledger)
@@ -112,7 +112,7 @@ func (r *Replica) takeUp(v version, next *Document) error {
 	}
 	next.Content, next.Tags = text.Content, tagset.Clone(text.Tags)
 	*r.doc = *next
-	r.base, r.journal, r.grants, r.sealed = v, replayed, grants, nil
+	r.base, r.journal, r.grants = v, replayed, grants
 	return nil
 }
 

@@ -40,6 +40,7 @@ func (r *Replica) State() ([]byte, error) {
 		return nil, err
 	}
 	header, _ := codec.Encode(func(c *codec.Codec) { c.Event(&envelope) })
+	r.dropStaleCache()
 	body, ok := codec.Encode(r.code)
 	if !ok {
 		return nil, errLedgerFull
@@ -105,11 +106,12 @@ func ResumeReplica(state []byte, open func(*nostr.Event) (*Document, error), mer
 	if !ok || !codec.Decode(body, r.code) {
 		return nil, errDamagedState
 	}
-	if r.sealed != nil && r.doc.checkVersion(r.sealed) != nil {
+	if r.cached.event != nil && r.doc.checkVersion(r.cached.event) != nil {
 		return nil, errDamagedState
 	}
 	r.journal.Stored()
 	r.note()
+	r.cache(r.cached.event) // a state holds only a version that is still good
 	return r, nil
 }
 
@@ -130,7 +132,7 @@ func (r *Replica) code(c *codec.Codec) {
 	r.codeGrants(c)
 	r.journal.CodeEntries(c)
 	c.Event(&r.waiting)
-	c.Event(&r.sealed)
+	c.Event(&r.cached.event)
 }
 
 // codeGrants puts the removed keys first, as grants of no role. They have lapsed like

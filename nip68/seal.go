@@ -21,7 +21,24 @@ import (
 // It refuses what members could not open: a document with no editors, a wrap in
 // Tags, a changed d tag, invalid UTF-8, public content that looks encrypted, and
 // encrypted content that is empty, which is [ErrEmptyContent].
+//
+// The document of a replica is sealed through that replica, so the version has its tag,
+// and other editors can replay what it lacks. Unlike [Replica.Next], Seal returns a new
+// version even if nothing has changed, or if [Replica.Receive] has failed.
+//
+// This has nothing to do with the seal of NIP-59.
 func (d *Document) Seal(now time.Time) (*nostr.Event, error) {
+	if d.belongsToReplica() {
+		return d.replica.sealFresh(now)
+	}
+	return d.sealForEditors(now)
+}
+
+// belongsToReplica is false for a copy of a replica's document, which is on its own.
+func (d *Document) belongsToReplica() bool { return d.replica != nil && d.replica.doc == d }
+
+// sealForEditors seals a version that at least one editor can go on from.
+func (d *Document) sealForEditors(now time.Time) (*nostr.Event, error) {
 	if d.role != Editor {
 		return nil, ErrReadOnly
 	}
@@ -47,8 +64,8 @@ func (d *Document) Seal(now time.Time) (*nostr.Event, error) {
 // If the version loses a race, editing ends for nobody, and a [Replica] goes on as
 // before. Call SealFinal again if you still mean it.
 func (d *Document) SealFinal(now time.Time) (*nostr.Event, error) {
-	if d.keeper != nil && d.keeper.Document() == d {
-		return d.keeper.sealFinal(now)
+	if d.belongsToReplica() {
+		return d.replica.sealFinal(now)
 	}
 	final, err := d.withoutEditors()
 	if err != nil {
