@@ -21,7 +21,7 @@ import (
 type editor struct {
 	*device
 	address    nostr.EntityPointer
-	asDocument []*link       // its key is the author of every version, and so the only one that may publish
+	asDocument []*link       // only the document's key may publish, and no rp tag hides a version from it
 	changed    chan struct{} // holds a value if there may be something to save
 	saving     sync.Mutex    // keeps versions in order
 
@@ -30,7 +30,7 @@ type editor struct {
 	newest  *nostr.Event // of the versions received
 }
 
-var errDelisted = errors.New("this key is no longer a member of the document")
+var errDelisted = errors.New("this key is no longer an editor of the document")
 
 // newEditor returns an editor whose connections close when ctx ends.
 func newEditor(ctx context.Context, d *device, replica *nip68.Replica) (*editor, error) {
@@ -114,7 +114,12 @@ func (e *editor) next() (*nostr.Event, error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	doc := e.replica.Document()
-	if !slices.Contains(doc.MemberKeys(), e.pubkey) { // the editing key would still work
+	members, err := doc.Members()
+	if err != nil {
+		return nil, err
+	}
+	// The editing key would still work, even for a former editor who is now a viewer.
+	if !slices.ContainsFunc(members, func(m nip68.Member) bool { return m.PubKey == e.pubkey && m.Role == nip68.Editor }) {
 		return nil, errDelisted
 	}
 	tags, err := nip76.ReplaceReaders(doc.Tags, doc.MemberKeys()...) // only members may download it
@@ -126,7 +131,8 @@ func (e *editor) next() (*nostr.Event, error) {
 	if err != nil {
 		return nil, err
 	}
-	if version = cmp.Or(version, e.newest); version == nil {
+	version = cmp.Or(version, e.newest)
+	if version == nil {
 		return nil, errNotFound
 	}
 	return version, e.store(e.replica)

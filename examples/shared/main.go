@@ -140,7 +140,8 @@ func tell(ctx context.Context, out io.Writer, alice, phone, bob, carol *device) 
 	if err != nil {
 		return err
 	}
-	if alices, err = alice.create(ctx, fork); err != nil {
+	alices, err = alice.create(ctx, fork)
+	if err != nil {
 		return fmt.Errorf("forking: %w", err)
 	}
 	err = errors.Join(
@@ -155,7 +156,7 @@ func tell(ctx context.Context, out io.Writer, alice, phone, bob, carol *device) 
 
 func editOnTwoDevices(ctx context.Context, out io.Writer, onLaptop *editor, phone *device) error {
 	fmt.Fprintln(out, "Alice adds to the fork on two devices at once. Both stay subscribed, so if the")
-	fmt.Fprintln(out, "saves cross, the one that lost saves again.")
+	fmt.Fprintln(out, "saves conflict, the one that lost saves again.")
 	onPhone, err := phone.open(ctx, onLaptop.address)
 	if err != nil {
 		return fmt.Errorf("opening: %w", err)
