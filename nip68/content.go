@@ -39,20 +39,21 @@ func (d *Document) decryptWithAny(candidates iter.Seq[keys.Secret]) (keys.Secret
 		if d.decryptWith(secret) {
 			return secret, true
 		}
-		if tried = append(tried, secret.Public()); len(tried) == maxCandidates {
+		tried = append(tried, secret.Public())
+		if len(tried) == maxCandidates {
 			break
 		}
 	}
 	return keys.Secret{}, false
 }
 
-// otherKeysFromTheEnd yields what the wraps hold, but for the editing key. Viewers
+// otherKeysFromTheEnd yields what the key tags hold, but for the editing key. Viewers
 // normally come last; when they do not, growing batches keep all cores at work.
 func (d *Document) otherKeysFromTheEnd(yield func(keys.Secret) bool) {
-	for end, batch := len(d.wraps), 1; end > 0; end, batch = end-batch, 2*batch {
+	for end, batch := len(d.keyTags), 1; end > 0; end, batch = end-batch, 2*batch {
 		found := make([]keys.Secret, min(batch, end))
 		onAllCores(len(found), func(i int) {
-			found[i] = d.wraps[end-1-i].otherKey(d.editing)
+			found[i] = d.keyTags[end-1-i].otherKey(d.editing)
 		})
 		for _, secret := range found {
 			if !secret.IsZero() && !yield(secret) {

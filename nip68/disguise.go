@@ -15,7 +15,7 @@ import (
 //
 // A public document may hold any such text, so looks alone never decide: it takes
 // something that only the editing key can have made. Ordinary text is spared the
-// search, which may read every wrap.
+// search, which may read every key tag.
 func (d *Document) isCiphertextInDisguise() bool {
 	if !payload.Resembles(d.Content) {
 		return false
@@ -27,19 +27,19 @@ func (d *Document) isCiphertextInDisguise() bool {
 	for range d.otherKeysFromTheEnd {
 		return true
 	}
-	return d.hasSpoiledViewerWrap()
+	return d.hasSpoiledViewerKeyTag()
 }
 
-// hasSpoiledViewerWrap looks among the ordinary tags, because a program that puts
-// white space in the content does the same to the wraps that it adds.
-func (d *Document) hasSpoiledViewerWrap() bool {
-	var spoiled []wrap
+// hasSpoiledViewerKeyTag looks among the ordinary tags, because a program that puts
+// white space in the content does the same to the key tags that it adds.
+func (d *Document) hasSpoiledViewerKeyTag() bool {
+	var spoiled []keyTag
 	for _, tag := range d.Tags {
-		if len(tag) >= 4 && tag[0] == "p" && len(spoiled)+len(d.wraps) < maxMembers {
-			spoiled = append(spoiled, wrap{tag: nostr.Tag{"p", tag[1], tag[2], payload.Compact(tag[3])}})
+		if len(tag) >= 4 && tag[0] == "p" && len(spoiled)+len(d.keyTags) < maxMembers {
+			spoiled = append(spoiled, keyTag{tag: nostr.Tag{"p", tag[1], tag[2], payload.Compact(tag[3])}})
 		}
 	}
-	return slices.ContainsFunc(spoiled, func(w wrap) bool { return !w.otherKey(d.editing).IsZero() })
+	return slices.ContainsFunc(spoiled, func(w keyTag) bool { return !w.otherKey(d.editing).IsZero() })
 }
 
 // soleOtherKey finds the viewing key where there is no content to try it on. Of

@@ -19,13 +19,13 @@ import (
 	"github.com/nostracl/nostracl/nip68"
 )
 
-// withViewer hides the viewer's wrap where an editor looks last.
+// withViewer hides the viewer's key tag where an editor looks last.
 func withViewer(content string) *nostr.Event {
-	return handWritten(content, wrap(kit.Bob, viewing), wrap(kit.Alice, editing), wrap(kit.Carol, editing))
+	return handWritten(content, keyTag(kit.Bob, viewing), keyTag(kit.Alice, editing), keyTag(kit.Carol, editing))
 }
 
 func editorsOnly(content string) *nostr.Event {
-	return handWritten(content, wrap(kit.Alice, editing), wrap(kit.Carol, editing))
+	return handWritten(content, keyTag(kit.Alice, editing), keyTag(kit.Carol, editing))
 }
 
 func requireStaysEncrypted(t require.TestingT, evt *nostr.Event, content string, readers ...kit.Key) {
@@ -113,10 +113,10 @@ func TestNoDamageTurnsADocumentWithViewersPublic(t *testing.T) {
 	})
 }
 
-func TestASpoiledWrapStillTellsOfAViewer(t *testing.T) {
-	spoiled := wrap(kit.Bob, viewing)
+func TestASpoiledKeyTagStillTellsOfAViewer(t *testing.T) {
+	spoiled := keyTag(kit.Bob, viewing)
 	spoiled[3] += "\n"
-	evt := handWritten(textFor(viewing)+"\n", wrap(kit.Alice, editing), spoiled)
+	evt := handWritten(textFor(viewing)+"\n", keyTag(kit.Alice, editing), spoiled)
 	require.ErrorIs(t, openError(evt, kit.Alice), nip68.ErrUndecryptable)
 }
 
@@ -125,7 +125,7 @@ func TestEmptyContentWithViewersIsEncrypted(t *testing.T) {
 		requireStaysEncrypted(t, withViewer(content), content, kit.Alice, kit.Bob)
 	}
 
-	doc := open(t, handWritten("", wrap(kit.Alice, editing), wrap(kit.Bob, viewing), wrap(kit.Carol, stale)), kit.Alice)
+	doc := open(t, handWritten("", keyTag(kit.Alice, editing), keyTag(kit.Bob, viewing), keyTag(kit.Carol, stale)), kit.Alice)
 	doc.Content = "a secret"
 	require.NoError(t, doc.Grant(viewer(kit.Bob)))
 	next := seal(t, doc)
@@ -162,7 +162,7 @@ func TestFrozenPublicDocumentsThatResembleCiphertext(t *testing.T) {
 }
 
 // Every key agreement allocates, so allocations count them.
-func TestOrdinaryTextIsEditedWithoutReadingTheWraps(t *testing.T) {
+func TestOrdinaryTextIsEditedWithoutReadingTheKeyTags(t *testing.T) {
 	doc := kit.Must(nip68.New(kind, "plan"))
 	require.NoError(t, doc.Grant(append(withRole(nip68.Editor, crowd(99)), editor(kit.Alice))...))
 	cost := func(content string) float64 {
@@ -170,12 +170,12 @@ func TestOrdinaryTextIsEditedWithoutReadingTheWraps(t *testing.T) {
 		evt := seal(t, doc)
 		return testing.AllocsPerRun(1, func() { seal(t, open(t, evt, kit.Alice)) })
 	}
-	everyWrap := cost("")
+	everyKeyTag := cost("")
 	for _, content := range []string{
 		"text", "Agenda for Monday", "# Plan\n\nMeet at noon.", "### Plan", strings.Repeat("a", 5000), strings.Repeat("明天中午见", 50),
 		`{"name":"alice","picture":"https://example.com/alice.png"}`, "2024,12,31,23,59,59,1000,2000",
 		strings.Repeat("Some words, and then a key: ", 5) + kit.Bob.Npub(),
 	} {
-		assert.Less(t, cost(content), everyWrap/4, content)
+		assert.Less(t, cost(content), everyKeyTag/4, content)
 	}
 }

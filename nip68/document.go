@@ -18,7 +18,7 @@ import (
 type Document struct {
 	// Content is the plaintext.
 	Content string
-	// Tags holds every tag but the wraps. They are never encrypted. The d tag
+	// Tags holds every tag but the key tags. They are never encrypted. The d tag
 	// cannot be changed; if you leave it out, Seal puts it back.
 	Tags nostr.Tags
 
@@ -29,8 +29,8 @@ type Document struct {
 	nextDate  nostr.Timestamp // the previous version's date plus one; negative if that overflowed
 
 	editing keys.Secret // editors only
-	viewing keys.Secret // editors only, and only while some wrap holds it
-	wraps   []wrap      // replaced, never changed in place, so that failing undoes nothing
+	viewing keys.Secret // editors only, and only while some key tag holds it
+	keyTags []keyTag    // replaced, never changed in place, so that failing undoes nothing
 
 	removals   map[string]removal // by member, until this copy grants them again
 	exposedKey string             // the public half of a viewing key that a former member holds
@@ -101,5 +101,5 @@ func (d *Document) Address() nostr.EntityPointer { return d.address }
 // Format describes the document, under any verb, without its content or members.
 func (d Document) Format(state fmt.State, _ rune) {
 	fmt.Fprintf(state, "nip68.Document{kind: %d, pubkey: %s, role: %s, encrypted: %t, wraps: %d}",
-		d.address.Kind, d.address.PublicKey, d.role, d.encrypted, len(d.wraps))
+		d.address.Kind, d.address.PublicKey, d.role, d.encrypted, len(d.keyTags))
 }

@@ -65,7 +65,7 @@ func TestFrozenDocuments(t *testing.T) {
 	}
 }
 
-func TestEditorsComeFirstAndWrapsAreReused(t *testing.T) {
+func TestEditorsComeFirstAndKeyTagsAreReused(t *testing.T) {
 	doc := newDocument(t, viewer(kit.Carol), nip68.Member{PubKey: " nostr:" + kit.Alice.Npub(), Role: nip68.Editor})
 	first := seal(t, doc)
 	doc = kit.Must(nip68.Open(first, kit.Alice.Nsec()))
@@ -76,16 +76,16 @@ func TestEditorsComeFirstAndWrapsAreReused(t *testing.T) {
 	assert.Equal(t, nip68.MemberKeys(second), open(t, second, kit.Dave).MemberKeys())
 }
 
-func TestGrantReadsFewWraps(t *testing.T) {
+func TestGrantReadsFewKeyTags(t *testing.T) {
 	evt := seal(t, newDocument(t, append(crowd(97), editor(kit.Carol), editor(kit.Alice), viewer(kit.Bob))...))
 	// Every key agreement allocates, so allocations count them.
-	everyWrap := testing.AllocsPerRun(1, func() { kit.Must(open(t, evt, kit.Alice).Members()) })
+	everyKeyTag := testing.AllocsPerRun(1, func() { kit.Must(open(t, evt, kit.Alice).Members()) })
 	for _, member := range []nip68.Member{viewer(kit.Dave), editor(kit.Dave), editor(kit.Bob)} {
 		var doc *nip68.Document
 		assert.Less(t, testing.AllocsPerRun(1, func() {
 			doc = open(t, evt, kit.Alice)
 			require.NoError(t, doc.Grant(member))
-		}), everyWrap/4)
+		}), everyKeyTag/4)
 
 		next := seal(t, doc)
 		members := kit.Must(open(t, next, kit.Alice).Members())
@@ -95,11 +95,11 @@ func TestGrantReadsFewWraps(t *testing.T) {
 	}
 }
 
-func TestAGrantAmongEditorsAloneReadsFewWraps(t *testing.T) {
+func TestAGrantAmongEditorsAloneReadsFewKeyTags(t *testing.T) {
 	evt := seal(t, newDocument(t, append(withRole(nip68.Editor, crowd(49)), editor(kit.Alice))...))
 	// Every key agreement allocates, so allocations count them.
-	everyWrap := testing.AllocsPerRun(1, func() { kit.Must(open(t, evt, kit.Alice).Members()) })
-	assert.Less(t, testing.AllocsPerRun(1, func() { changed(t, evt, kit.Alice, grant(editor(kit.Bob))) }), everyWrap/2)
+	everyKeyTag := testing.AllocsPerRun(1, func() { kit.Must(open(t, evt, kit.Alice).Members()) })
+	assert.Less(t, testing.AllocsPerRun(1, func() { changed(t, evt, kit.Alice, grant(editor(kit.Bob))) }), everyKeyTag/2)
 }
 
 func TestRelayHints(t *testing.T) {
@@ -167,7 +167,7 @@ func TestSealRefusesWhatMembersCouldNotOpen(t *testing.T) {
 		{"taken for encrypted", func(d *nip68.Document) { public(d, kind); d.Content = textFor(viewing) }},
 		{"content is not valid UTF-8", func(d *nip68.Document) { d.Content = "\xff" }},
 		{"tag is not valid UTF-8", func(d *nip68.Document) { d.Tags = append(d.Tags, nostr.Tag{"t", "\xff"}) }},
-		{"use Grant", func(d *nip68.Document) { d.Tags = append(d.Tags, wrap(kit.Dave, viewing)) }},
+		{"use Grant", func(d *nip68.Document) { d.Tags = append(d.Tags, keyTag(kit.Dave, viewing)) }},
 		{"d tag", func(d *nip68.Document) { d.Tags[0][1] = "other" }},
 		{"d tag", func(d *nip68.Document) { d.Tags = append(d.Tags, nostr.Tag{"d", "other"}) }},
 		{"d tag", func(d *nip68.Document) { d.Tags = append(nostr.Tags{{"d"}}, d.Tags...) }},
@@ -202,7 +202,7 @@ func TestDates(t *testing.T) {
 		assert.Equal(t, kit.Now.Add(step[1]*time.Second), evt.CreatedAt.Time())
 	}
 
-	late := handWritten("", wrap(kit.Alice, editing))
+	late := handWritten("", keyTag(kit.Alice, editing))
 	late.CreatedAt = math.MaxInt64 - 1
 	doc = open(t, editing.Sign(*late), kit.Alice)
 	last := seal(t, doc)
@@ -233,7 +233,7 @@ func TestSealFinal(t *testing.T) {
 		require.NoError(t, doc.Sign(&nostr.Event{Kind: nip42.Kind}))
 	}
 
-	public := open(t, handWritten("text", wrap(kit.Alice, editing), wrap(editing, editing)), kit.Alice)
+	public := open(t, handWritten("text", keyTag(kit.Alice, editing), keyTag(editing, editing)), kit.Alice)
 	assert.Equal(t, nostr.Tags{{"d", "plan"}}, kit.Must(public.SealFinal(kit.Now)).Tags)
 	_, err := newDocument(t).SealFinal(kit.Now)
 	require.ErrorContains(t, err, "nobody could decrypt")
@@ -274,7 +274,7 @@ func TestNewest(t *testing.T) {
 }
 
 func TestNoVerbPrintsASecret(t *testing.T) {
-	evt := handWritten(textFor(viewing), wrap(kit.Alice, editing), wrap(kit.Bob, viewing))
+	evt := handWritten(textFor(viewing), keyTag(kit.Alice, editing), keyTag(kit.Bob, viewing))
 	conversation := kit.Must(nip44.GenerateConversationKey(kit.Bob.Public, editing.Secret))
 	for _, key := range []kit.Key{kit.Alice, kit.Bob} {
 		doc := open(t, evt, key)

@@ -32,7 +32,7 @@ type desk struct {
 	history []*nostr.Event
 
 	revoked map[string]bool // whom this editor has revoked, or has seen revoked
-	unsaved facts           // made true or false here since the last save that a relay took
+	unsaved facts           // made true or false here since the last save that a relay accepted
 }
 
 // An office is two editors, a relay that keeps the newest version, and a slow network.

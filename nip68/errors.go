@@ -10,7 +10,7 @@ import (
 // Errors to match with errors.Is. A method that fails leaves its document as it was,
 // but for [Replica.Receive], which still takes out whoever it has learned was removed.
 var (
-	// ErrNotMember means that the key has no wrap in the document.
+	// ErrNotMember means that the key has no key tag in the document.
 	ErrNotMember = errors.New("nip68: the key is not a member")
 	// ErrReadOnly means that the document was not opened by an editor.
 	ErrReadOnly = errors.New("nip68: only an editor can do this")
@@ -29,8 +29,8 @@ var (
 	// ErrBadEvent means that the event is nil, forged, or not of a replaceable kind,
 	// or that it cannot be the version that it was given as.
 	ErrBadEvent = errors.New("nip68: the event is not a valid document")
-	// ErrUndecryptable means that the key is listed, but its wrap or the content
-	// is damaged or out of date. An editor can repair a wrap with [Document.Grant].
+	// ErrUndecryptable means that the key is listed, but its key tag or the content
+	// is damaged or out of date. An editor can repair a key tag with [Document.Grant].
 	// From [ResumeReplica], it means that the state is damaged or in an unknown format.
 	ErrUndecryptable = errors.New("nip68: the document does not decrypt")
 	// ErrTooLarge means that a document is past the limit on members or content.

@@ -14,20 +14,20 @@ import (
 	"github.com/nostracl/nostracl/nip68"
 )
 
-// These documents have tags and wraps that only another program would write.
+// These documents have tags and key tags that only another program would write.
 
-func TestOnlyAPTagIsAWrap(t *testing.T) {
-	lookalike := append(nostr.Tag{"q"}, wrap(kit.Bob, viewing)[1:]...)
-	doc := open(t, handWritten("#hashtag", wrap(kit.Alice, editing), lookalike), kit.Alice)
+func TestOnlyAPTagIsAKeyTag(t *testing.T) {
+	lookalike := append(nostr.Tag{"q"}, keyTag(kit.Bob, viewing)[1:]...)
+	doc := open(t, handWritten("#hashtag", keyTag(kit.Alice, editing), lookalike), kit.Alice)
 	assert.Equal(t, []string{kit.Alice.Public}, doc.MemberKeys())
 	assert.Contains(t, doc.Tags, lookalike)
 	assert.False(t, doc.Encrypted())
 }
 
-func TestAWrapToAKeyOffTheCurveGivesNoRole(t *testing.T) {
+func TestAKeyTagToAKeyOffTheCurveGivesNoRole(t *testing.T) {
 	offCurve := strings.Repeat("f", 64)
 	withNoKey := nostr.Tag{"p", offCurve, "", kit.Must(nip44.Encrypt(editing.Secret, [32]byte{}))}
-	doc := open(t, handWritten(textFor(editing), wrap(kit.Alice, editing), withNoKey), kit.Alice)
+	doc := open(t, handWritten(textFor(editing), keyTag(kit.Alice, editing), withNoKey), kit.Alice)
 	assert.Equal(t, []nip68.Member{editor(kit.Alice), {PubKey: offCurve}}, kit.Must(doc.Members()))
 }
 
@@ -42,16 +42,16 @@ func TestAnEncryptedDocumentMayHoldWhatLooksLikeCiphertext(t *testing.T) {
 }
 
 func TestViewersOfBlankContentKeepTheirKey(t *testing.T) {
-	blank := handWritten("", wrap(kit.Bob, editing), wrap(kit.Carol, viewing), wrap(kit.Dave, viewing))
+	blank := handWritten("", keyTag(kit.Bob, editing), keyTag(kit.Carol, viewing), keyTag(kit.Dave, viewing))
 	assert.Equal(t, viewing.Secret, keyOf(t, saved(t, blank, 1, write("text")), kit.Carol))
 }
 
-// listingItself has a wrap of the viewing key to that key.
+// listingItself has a key tag of the viewing key to that key.
 func listingItself() *nostr.Event {
-	return handWritten(textFor(viewing), wrap(kit.Alice, editing), wrap(kit.Bob, editing), wrap(kit.Carol, viewing), wrap(viewing, viewing))
+	return handWritten(textFor(viewing), keyTag(kit.Alice, editing), keyTag(kit.Bob, editing), keyTag(kit.Carol, viewing), keyTag(viewing, viewing))
 }
 
-func TestAWrapToTheViewingKeyLastsAsLongAsThatKey(t *testing.T) {
+func TestAKeyTagToTheViewingKeyLastsAsLongAsThatKey(t *testing.T) {
 	base := listingItself()
 	newest := saved(t, base, 1, grant(viewer(kit.Dave)))
 
@@ -71,26 +71,26 @@ func TestRebaseHandsNoNewKeyToAFormerOne(t *testing.T) {
 	doc := changed(t, base, kit.Alice, rotate)
 	mine := kit.Key{Secret: keyOf(t, seal(t, doc), kit.Carol)}
 	mine.Public = kit.Must(nostr.GetPublicKey(mine.Secret))
-	newest := handWritten(textFor(stale), wrap(kit.Alice, editing), wrap(kit.Carol, stale), wrap(viewing, stale), wrap(mine, stale))
+	newest := handWritten(textFor(stale), keyTag(kit.Alice, editing), keyTag(kit.Carol, stale), keyTag(viewing, stale), keyTag(mine, stale))
 
 	require.NoError(t, doc.Rebase(base, newest, nil))
 	assert.Equal(t, []string{kit.Alice.Public, kit.Carol.Public}, nip68.MemberKeys(seal(t, doc)))
 }
 
 func TestAFinalVersionKeepsOnlyMembersWhoCouldRead(t *testing.T) {
-	evt := handWritten(textFor(editing), wrap(kit.Alice, editing), wrap(editing, editing), damagedWrap(kit.Bob))
+	evt := handWritten(textFor(editing), keyTag(kit.Alice, editing), keyTag(editing, editing), damagedKeyTag(kit.Bob))
 	final := kit.Must(open(t, evt, kit.Alice).SealFinal(kit.Now))
 	assert.Len(t, slices.Collect(final.Tags.FindAll("p")), 1)
 	assert.Equal(t, nip68.Viewer, open(t, final, kit.Alice).Role())
 }
 
-func TestANewEditorComesAfterThoseWhoseWrapsAreUnread(t *testing.T) {
+func TestANewEditorComesAfterThoseWhoseKeyTagsAreUnread(t *testing.T) {
 	doc := changed(t, editorsOnly(textFor(editing)), kit.Alice, grant(editor(kit.Bob)))
 	assert.Equal(t, []string{kit.Alice.Public, kit.Carol.Public, kit.Bob.Public}, doc.MemberKeys())
 }
 
 func TestAStateListsEachEditorOnceAndNobodyElse(t *testing.T) {
-	evt := handWritten(textFor(viewing), wrap(kit.Alice, editing), wrap(editing, editing), wrap(kit.Carol, viewing))
+	evt := handWritten(textFor(viewing), keyTag(kit.Alice, editing), keyTag(editing, editing), keyTag(kit.Carol, viewing))
 	inState := eventInState(t, replicaOf(t, evt, kit.Alice))
 	assert.Len(t, slices.Collect(inState.Tags.FindAll("p")), 1)
 	assert.Equal(t, []string{kit.Alice.Public}, nip68.MemberKeys(inState))
@@ -124,11 +124,11 @@ func TestAnotherProgramMayDelistWhomAReplicaPromoted(t *testing.T) {
 }
 
 func TestAnOlderVersionShowsARemovalThatKeptTheKey(t *testing.T) {
-	alice, bob := wrap(kit.Alice, editing), wrap(kit.Bob, viewing)
+	alice, bob := keyTag(kit.Alice, editing), keyTag(kit.Bob, viewing)
 	removed := *handWritten(textFor(viewing), alice, bob)
 	removed.CreatedAt++
 	r := replicaOf(t, editing.Sign(removed), kit.Alice)
-	require.NoError(t, r.Receive(handWritten(textFor(viewing), alice, bob, wrap(kit.Carol, viewing))))
+	require.NoError(t, r.Receive(handWritten(textFor(viewing), alice, bob, keyTag(kit.Carol, viewing))))
 	requireShutOut(t, save(t, r, 2, add("a")), viewing.Secret)
 }
 

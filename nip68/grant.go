@@ -12,7 +12,7 @@ import (
 	"github.com/nostracl/nostracl/internal/keys"
 )
 
-// Grant adds members, promotes viewers, and repairs damaged wraps: all of them,
+// Grant adds members, promotes viewers, and repairs damaged key tags: all of them,
 // or with an error none. Demoting an editor is [ErrNeedsFork]. Viewers need an
 // encrypted document. An empty Relay keeps the hint that a member has.
 //
@@ -30,9 +30,9 @@ func (d *Document) Grant(members ...Member) error {
 	d.learnRolesOf(func(pubkey string) bool { return grants.byKey[pubkey].Role != 0 })
 
 	current := d.membersByKey()
-	wraps := slices.Clone(d.wraps)
-	for i := range wraps {
-		w := &wraps[i]
+	keyTags := slices.Clone(d.keyTags)
+	for i := range keyTags {
+		w := &keyTags[i]
 		grant, ok := grants.byKey[w.member()]
 		if !ok {
 			continue
@@ -47,11 +47,11 @@ func (d *Document) Grant(members ...Member) error {
 	}
 	for _, pubkey := range grants.order {
 		if _, listed := current[pubkey]; !listed {
-			wraps = append(wraps, newWrap(grants.byKey[pubkey]))
+			keyTags = append(keyTags, newKeyTag(grants.byKey[pubkey]))
 		}
 	}
 
-	err = d.setWraps(wraps, keepViewingKey)
+	err = d.setKeyTags(keyTags, keepViewingKey)
 	if errors.Is(err, errNotOnCurve) {
 		// Checking up front would add a tenth to the cost of every grant.
 		return memberError(members, slices.IndexFunc(members, isOffCurve), errNotOnCurve)
@@ -74,7 +74,7 @@ type grantSet struct {
 // parseGrants refuses all that can be refused without a key agreement.
 func (d *Document) parseGrants(members []Member) (grantSet, error) {
 	grants := grantSet{byKey: map[string]Member{}}
-	listed, total := d.membersByKey(), len(d.wraps)
+	listed, total := d.membersByKey(), len(d.keyTags)
 	for i, m := range members {
 		m, err := d.parseMember(m)
 		if err != nil {

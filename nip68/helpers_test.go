@@ -63,13 +63,13 @@ func decrypt(ciphertext, secret, public string) (string, error) {
 	return nip44.Decrypt(ciphertext, conversationKey(secret, public))
 }
 
-func wrap(member, held kit.Key) nostr.Tag {
+func keyTag(member, held kit.Key) nostr.Tag {
 	return nostr.Tag{"p", member.Public, "", encrypt(held.Secret, editing.Secret, member.Public)}
 }
 
-// damagedWrap is well formed, but encrypted to somebody else.
-func damagedWrap(member kit.Key) nostr.Tag {
-	return nostr.Tag{"p", member.Public, "", wrap(stale, viewing)[3]}
+// damagedKeyTag is well formed, but encrypted to somebody else.
+func damagedKeyTag(member kit.Key) nostr.Tag {
+	return nostr.Tag{"p", member.Public, "", keyTag(stale, viewing)[3]}
 }
 
 func handWritten(content string, tags ...nostr.Tag) *nostr.Event {

@@ -12,7 +12,7 @@ import (
 )
 
 func TestMemberLimit(t *testing.T) {
-	tags := nostr.Tags{wrap(kit.Alice, editing)}
+	tags := nostr.Tags{keyTag(kit.Alice, editing)}
 	tooShort := textFor(stale) // costs no key agreement
 	for _, key := range kit.Hashes("member", 9998) {
 		tags = append(tags, nostr.Tag{"p", key, "", tooShort})
@@ -23,7 +23,7 @@ func TestMemberLimit(t *testing.T) {
 
 	full := seal(t, doc)
 	require.Len(t, open(t, full, kit.Bob).MemberKeys(), 10_000)
-	full.Tags = append(full.Tags, wrap(kit.Carol, editing))
+	full.Tags = append(full.Tags, keyTag(kit.Carol, editing))
 	require.ErrorIs(t, openError(full, kit.Bob), nip68.ErrTooLarge)
 }
 

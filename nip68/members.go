@@ -8,7 +8,7 @@ import (
 	"github.com/nostracl/nostracl/internal/keys"
 )
 
-// A Role is what a member can do. The zero Role is that of a member whose wrap
+// A Role is what a member can do. The zero Role is that of a member whose key tag
 // is damaged or out of date.
 type Role int
 
@@ -42,7 +42,7 @@ type Member struct {
 // editing key, so a viewer gets [ErrReadOnly]; for the keys alone, use
 // [Document.MemberKeys].
 //
-// Some applications list the document's own key. Its wrap is kept, but is no member.
+// Some applications list the document's own key. Its key tag is kept, but is no member.
 func (d *Document) Members() ([]Member, error) {
 	if err := d.learnRoles(); err != nil {
 		return nil, err
@@ -60,7 +60,7 @@ func (d *Document) MemberKeys() []string {
 	return pubkeys
 }
 
-// MemberKeys returns the keys that have a wrap in evt, without verifying or
+// MemberKeys returns the keys that have a key tag in evt, without verifying or
 // opening it. It leaves out ordinary p tags, and the document's own key.
 func MemberKeys(evt *nostr.Event) []string {
 	if evt == nil {
@@ -68,18 +68,18 @@ func MemberKeys(evt *nostr.Event) []string {
 	}
 	d := Document{address: nostr.EntityPointer{PublicKey: evt.PubKey}}
 	for _, tag := range evt.Tags {
-		if isWrap(tag) {
-			d.wraps = append(d.wraps, wrap{tag: tag})
+		if isKeyTag(tag) {
+			d.keyTags = append(d.keyTags, keyTag{tag: tag})
 		}
 	}
 	return d.MemberKeys()
 }
 
-// members gives a key that has several wraps the best role known for any of them.
+// members gives a key that has several key tags the best role known for any of them.
 func (d *Document) members() []Member {
 	var members []Member
-	places := make(map[string]int, len(d.wraps))
-	for _, w := range d.wraps {
+	places := make(map[string]int, len(d.keyTags))
+	for _, w := range d.keyTags {
 		if place, seen := places[w.member()]; seen {
 			members[place].Role = max(members[place].Role, w.role)
 		} else if d.isMemberKey(w.member()) {
@@ -91,7 +91,7 @@ func (d *Document) members() []Member {
 }
 
 // isMemberKey is false for the document's own keys. They are nobody's, and a
-// wrap to one of them would hand a new key to whoever had the old.
+// key tag to one of them would hand a new key to whoever had the old.
 func (d *Document) isMemberKey(pubkey string) bool {
 	return keys.IsHex(pubkey) && pubkey != d.address.PublicKey && !d.isViewingKey(pubkey)
 }
@@ -101,14 +101,14 @@ func (d *Document) isViewingKey(pubkey string) bool {
 }
 
 func (d *Document) membersByKey() map[string]Member {
-	byKey := make(map[string]Member, len(d.wraps))
+	byKey := make(map[string]Member, len(d.keyTags))
 	for _, m := range d.members() {
 		byKey[m.PubKey] = m
 	}
 	return byKey
 }
 
-// learnRoles reads every wrap whose role is not known yet.
+// learnRoles reads every key tag whose role is not known yet.
 func (d *Document) learnRoles() error {
 	if d.role != Editor {
 		return ErrReadOnly
@@ -119,16 +119,16 @@ func (d *Document) learnRoles() error {
 
 // learnRolesOf is learnRoles for some members, in an editor's document.
 func (d *Document) learnRolesOf(wanted func(pubkey string) bool) {
-	wraps := slices.Clone(d.wraps)
-	onAllCores(len(wraps), func(i int) {
-		if wanted(wraps[i].member()) {
-			d.learnRole(&wraps[i])
+	keyTags := slices.Clone(d.keyTags)
+	onAllCores(len(keyTags), func(i int) {
+		if wanted(keyTags[i].member()) {
+			d.learnRole(&keyTags[i])
 		}
 	})
-	d.wraps = wraps
+	d.keyTags = keyTags
 }
 
-func (d *Document) learnRole(w *wrap) {
+func (d *Document) learnRole(w *keyTag) {
 	if !w.known {
 		w.known, w.role = true, d.roleOfKey(w.read(d.editing))
 	}
@@ -156,14 +156,14 @@ func (d *Document) roleOfKey(held string) Role {
 
 // learnFrom spares d the key agreements that another version has made.
 func (d *Document) learnFrom(other *Document) {
-	read := map[string]wrap{}
-	for _, w := range other.wraps {
+	read := map[string]keyTag{}
+	for _, w := range other.keyTags {
 		if w.known || w.channel.connected {
 			read[w.member()] = w
 		}
 	}
-	for i := range d.wraps {
-		w := &d.wraps[i]
+	for i := range d.keyTags {
+		w := &d.keyTags[i]
 		twin := read[w.member()]
 		if twin.channel.connected {
 			w.channel = twin.channel

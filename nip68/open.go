@@ -19,7 +19,7 @@ import (
 // maxSignerCalls bounds the prompts that one event can put to a user.
 const maxSignerCalls = 8
 
-var errBadWrap = fmt.Errorf("%w: this member's wrap is damaged or out of date", ErrUndecryptable)
+var errBadKeyTag = fmt.Errorf("%w: this member's wrap is damaged or out of date", ErrUndecryptable)
 
 // A Decrypter holds a user's secret key somewhere else. Any nostr.Keyer is one.
 type Decrypter interface {
@@ -55,10 +55,10 @@ func Open(evt *nostr.Event, secretKey string) (*Document, error) {
 	})
 }
 
-// OpenWith is [Open] through a signer, which decrypts the user's wrap and nothing
+// OpenWith is [Open] through a signer, which decrypts the user's key tag and nothing
 // else: one call for a well-formed event, and never more than 8.
 //
-// A signer does not say whether it failed or the wrap is damaged, so both give
+// A signer does not say whether it failed or the key tag is damaged, so both give
 // [ErrSigner].
 func OpenWith(ctx context.Context, evt *nostr.Event, user Decrypter) (*Document, error) {
 	if user == nil {
@@ -100,11 +100,11 @@ func split(evt *nostr.Event) *Document {
 		encrypted: payload.HasShape(evt.Content),
 		nextDate:  dateAfter(evt.CreatedAt),
 		fromState: isFromState(evt),
-		wraps:     make([]wrap, 0, min(len(evt.Tags), maxMembers)),
+		keyTags:   make([]keyTag, 0, min(len(evt.Tags), maxMembers)),
 	}
 	for _, tag := range tagset.Clone(evt.Tags) {
-		if isWrap(tag) {
-			d.wraps = append(d.wraps, wrap{tag: tag})
+		if isKeyTag(tag) {
+			d.keyTags = append(d.keyTags, keyTag{tag: tag})
 			continue
 		}
 		d.Tags = append(d.Tags, tag)
@@ -116,18 +116,18 @@ func split(evt *nostr.Event) *Document {
 	return d
 }
 
-// unlock tries the user's wraps, of which there is normally one, for the best role.
+// unlock tries the user's key tags, of which there is normally one, for the best role.
 func (d *Document) unlock(user string, tries int, unwrap func(wrapped string) (string, error)) (*Document, error) {
 	failure := ErrNotMember
 	var viewingKeys []keys.Secret
-	for i, w := range d.wraps {
+	for i, w := range d.keyTags {
 		if w.member() != user || tries == 0 {
 			continue
 		}
 		if errors.Is(failure, ErrNotMember) {
-			failure = errBadWrap
+			failure = errBadKeyTag
 		}
-		if len(w.payload()) != wrapLen {
+		if len(w.payload()) != keyTagLen {
 			continue
 		}
 		tries--
@@ -141,7 +141,7 @@ func (d *Document) unlock(user string, tries int, unwrap func(wrapped string) (s
 			continue
 		}
 		if secret.Public() == d.address.PublicKey {
-			d.wraps[i].known, d.wraps[i].role = true, Editor
+			d.keyTags[i].known, d.keyTags[i].role = true, Editor
 			return d.unlockAsEditor(secret)
 		}
 		viewingKeys = append(viewingKeys, secret)

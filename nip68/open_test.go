@@ -35,7 +35,7 @@ func TestOpenRefusesBadEvents(t *testing.T) {
 		"lost tag":    func(e *nostr.Event) { e.Tags = e.Tags[:2] },
 		"a note":      func(e *nostr.Event) { e.Kind = 1; *e = *editing.Sign(*e) },
 	} {
-		evt := handWritten(textFor(viewing), wrap(kit.Alice, editing), wrap(kit.Bob, viewing))
+		evt := handWritten(textFor(viewing), keyTag(kit.Alice, editing), keyTag(kit.Bob, viewing))
 		change(evt)
 		user := newSigner(kit.Alice)
 		_, err := nip68.OpenWith(t.Context(), evt, user)
@@ -49,7 +49,7 @@ func TestOpenRefusesBadEvents(t *testing.T) {
 
 func TestOpenRefusesBadKeysUnquoted(t *testing.T) {
 	for _, secret := range []string{"", "00", strings.Repeat("f", 64), kit.Alice.Secret + "z", kit.Alice.Npub()} {
-		_, err := nip68.Open(handWritten("", wrap(kit.Alice, editing)), secret)
+		_, err := nip68.Open(handWritten("", keyTag(kit.Alice, editing)), secret)
 		require.ErrorContains(t, err, "nip68: ")
 		require.NotErrorIs(t, err, nip68.ErrNotMember)
 		kit.AssertHides(t, kit.Formatted(err), kit.Alice.Secret)
@@ -59,12 +59,12 @@ func TestOpenRefusesBadKeysUnquoted(t *testing.T) {
 func TestContentThatLooksEncryptedMustDecrypt(t *testing.T) {
 	long := encrypt(strings.Repeat("text", 100), editing.Secret, viewing.Public)
 	for _, content := range []string{textFor(stale), long[:len(long)-4], long[:201]} {
-		evt := handWritten(content, wrap(kit.Alice, editing), wrap(kit.Bob, viewing))
+		evt := handWritten(content, keyTag(kit.Alice, editing), keyTag(kit.Bob, viewing))
 		require.ErrorIs(t, openError(evt, kit.Alice), nip68.ErrUndecryptable)
 		require.ErrorIs(t, openError(evt, kit.Bob), nip68.ErrUndecryptable)
 	}
 	for _, content := range []string{"", strings.Repeat("\n", 132), strings.Repeat("A", 132), long[:131], long + " is a payload"} {
-		doc := open(t, handWritten(content, wrap(kit.Alice, editing)), kit.Alice)
+		doc := open(t, handWritten(content, keyTag(kit.Alice, editing)), kit.Alice)
 		assert.False(t, doc.Encrypted())
 		assert.Equal(t, content, seal(t, doc).Content)
 	}
@@ -75,8 +75,8 @@ func TestMembersInAnyOrderAmongOrdinaryTags(t *testing.T) {
 		{}, {"p"}, {"p", kit.Stranger.Public}, {"p", kit.Alice.Public, "", "Host"},
 		{"p", kit.Bob.Public, "", strings.Repeat("\n", 132)}, {"d", "second"},
 	}
-	wraps := nostr.Tags{append(wrap(kit.Bob, viewing), "extra"), wrap(kit.Carol, editing), wrap(kit.Alice, editing), wrap(kit.Dave, editing)}
-	evt := handWritten(textFor(viewing), slices.Concat(ordinary[:4], wraps, ordinary[4:])...)
+	keyTags := nostr.Tags{append(keyTag(kit.Bob, viewing), "extra"), keyTag(kit.Carol, editing), keyTag(kit.Alice, editing), keyTag(kit.Dave, editing)}
+	evt := handWritten(textFor(viewing), slices.Concat(ordinary[:4], keyTags, ordinary[4:])...)
 	require.ErrorIs(t, openError(evt, kit.Stranger), nip68.ErrNotMember)
 
 	doc := open(t, evt, kit.Alice)
@@ -84,27 +84,27 @@ func TestMembersInAnyOrderAmongOrdinaryTags(t *testing.T) {
 	assert.Equal(t, ordinary, doc.Tags[1:])
 	assert.Equal(t, []nip68.Member{viewer(kit.Bob), editor(kit.Carol), editor(kit.Alice), editor(kit.Dave)}, kit.Must(doc.Members()))
 	next := seal(t, doc)
-	assert.Equal(t, append(ordinary, wraps...), next.Tags[1:])
+	assert.Equal(t, append(ordinary, keyTags...), next.Tags[1:])
 	assert.Equal(t, "text", open(t, next, kit.Bob).Content)
 }
 
 func TestADTagOnAKindThatNeedsNone(t *testing.T) {
-	evt := editing.Sign(nostr.Event{Kind: 10001, Tags: nostr.Tags{{"d", "x"}, wrap(kit.Alice, editing)}})
+	evt := editing.Sign(nostr.Event{Kind: 10001, Tags: nostr.Tags{{"d", "x"}, keyTag(kit.Alice, editing)}})
 	doc := open(t, evt, kit.Alice)
 	assert.Empty(t, doc.Address().Identifier)
 	assert.Equal(t, evt.Tags, seal(t, doc).Tags)
 	assert.Same(t, evt, nip68.Newest(doc.Address(), evt))
 }
 
-func TestADamagedWrapLocksOutNobodyElse(t *testing.T) {
+func TestADamagedKeyTagLocksOutNobodyElse(t *testing.T) {
 	for name, bad := range map[string]nostr.Tag{
-		"damaged":   damagedWrap(kit.Carol),
-		"stale":     wrap(kit.Carol, stale),
-		"cut short": {"p", kit.Carol.Public, "", wrap(kit.Carol, viewing)[3][:150]},
-		"no key":    wrap(kit.Carol, kit.Key{Secret: strings.Repeat("0", 64)}),
+		"damaged":   damagedKeyTag(kit.Carol),
+		"stale":     keyTag(kit.Carol, stale),
+		"cut short": {"p", kit.Carol.Public, "", keyTag(kit.Carol, viewing)[3][:150]},
+		"no key":    keyTag(kit.Carol, kit.Key{Secret: strings.Repeat("0", 64)}),
 	} {
 		t.Run(name, func(t *testing.T) {
-			evt := handWritten(textFor(viewing), wrap(kit.Alice, editing), wrap(kit.Bob, viewing), bad)
+			evt := handWritten(textFor(viewing), keyTag(kit.Alice, editing), keyTag(kit.Bob, viewing), bad)
 			require.ErrorIs(t, openError(evt, kit.Carol), nip68.ErrUndecryptable)
 			assert.Equal(t, "text", open(t, evt, kit.Bob).Content)
 
@@ -125,9 +125,9 @@ func TestADamagedWrapLocksOutNobodyElse(t *testing.T) {
 	}
 }
 
-func TestWrapsForImpossibleKeys(t *testing.T) {
+func TestKeyTagsForImpossibleKeys(t *testing.T) {
 	offCurve := kit.Key{Public: strings.Repeat("f", 64)}
-	evt := handWritten(textFor(editing), wrap(kit.Alice, editing), damagedWrap(offCurve), damagedWrap(kit.Key{Public: "nobody"}))
+	evt := handWritten(textFor(editing), keyTag(kit.Alice, editing), damagedKeyTag(offCurve), damagedKeyTag(kit.Key{Public: "nobody"}))
 	doc := open(t, evt, kit.Alice)
 	assert.Equal(t, []nip68.Member{editor(kit.Alice), {PubKey: offCurve.Public}}, kit.Must(doc.Members()))
 	require.NoError(t, doc.Revoke(offCurve.Public))
@@ -135,8 +135,8 @@ func TestWrapsForImpossibleKeys(t *testing.T) {
 }
 
 func TestAMemberListedTwiceHasTheBetterRole(t *testing.T) {
-	evt := handWritten(textFor(viewing), damagedWrap(kit.Alice), wrap(kit.Alice, viewing), wrap(kit.Alice, editing),
-		wrap(kit.Bob, stale), wrap(kit.Bob, viewing), wrap(kit.Bob, viewing))
+	evt := handWritten(textFor(viewing), damagedKeyTag(kit.Alice), keyTag(kit.Alice, viewing), keyTag(kit.Alice, editing),
+		keyTag(kit.Bob, stale), keyTag(kit.Bob, viewing), keyTag(kit.Bob, viewing))
 	assert.Equal(t, nip68.Viewer, open(t, evt, kit.Bob).Role())
 	doc := kit.Must(nip68.OpenWith(t.Context(), evt, newSigner(kit.Alice)))
 	assert.Equal(t, []nip68.Member{editor(kit.Alice), viewer(kit.Bob)}, kit.Must(doc.Members()))
@@ -147,16 +147,16 @@ func TestAMemberListedTwiceHasTheBetterRole(t *testing.T) {
 func TestOtherSpellingsOfAKey(t *testing.T) {
 	secret, _ := new(big.Int).SetString(editing.Secret, 16)
 	negated := kit.Key{Secret: fmt.Sprintf("%064x", secret.Sub(btcec.S256().N, secret))}
-	evt := handWritten(textFor(viewing), wrap(kit.Carol, kit.Key{Secret: strings.ToUpper(viewing.Secret)}),
-		wrap(kit.Alice, editing), wrap(kit.Bob, negated))
+	evt := handWritten(textFor(viewing), keyTag(kit.Carol, kit.Key{Secret: strings.ToUpper(viewing.Secret)}),
+		keyTag(kit.Alice, editing), keyTag(kit.Bob, negated))
 	assert.Equal(t, nip68.Editor, open(t, evt, kit.Bob).Role())
 	assert.Equal(t, nip68.Viewer, open(t, evt, kit.Carol).Role())
 	assert.Equal(t, []nip68.Member{viewer(kit.Carol), editor(kit.Alice), editor(kit.Bob)}, kit.Must(open(t, evt, kit.Alice).Members()))
 }
 
 func TestTheDocumentsOwnKeysAreNoMembers(t *testing.T) {
-	own := wrap(editing, editing)
-	evt := handWritten(textFor(viewing), own, wrap(kit.Alice, editing), wrap(kit.Bob, viewing), wrap(kit.Carol, viewing), wrap(viewing, viewing))
+	own := keyTag(editing, editing)
+	evt := handWritten(textFor(viewing), own, keyTag(kit.Alice, editing), keyTag(kit.Bob, viewing), keyTag(kit.Carol, viewing), keyTag(viewing, viewing))
 	assert.NotContains(t, nip68.MemberKeys(evt), editing.Public)
 	seal(t, open(t, evt, editing))
 
@@ -177,11 +177,11 @@ func TestTheDocumentsOwnKeysAreNoMembers(t *testing.T) {
 }
 
 func TestCandidateLimit(t *testing.T) {
-	tags := nostr.Tags{wrap(kit.Alice, editing), wrap(kit.Bob, viewing)}
+	tags := nostr.Tags{keyTag(kit.Alice, editing), keyTag(kit.Bob, viewing)}
 	for i := range 8 {
 		assert.Equal(t, "text", open(t, handWritten(textFor(viewing), tags...), kit.Alice).Content)
 		old := kit.NewKey(strconv.Itoa(i))
-		tags = append(tags, wrap(kit.Carol, old), wrap(kit.Dave, old))
+		tags = append(tags, keyTag(kit.Carol, old), keyTag(kit.Dave, old))
 	}
 	require.ErrorIs(t, openError(handWritten(textFor(viewing), tags...), kit.Alice), nip68.ErrUndecryptable)
 }
@@ -202,7 +202,8 @@ func (s *signer) GetPublicKey(ctx context.Context) (string, error) {
 }
 
 func (s *signer) Decrypt(ctx context.Context, ciphertext, sender string) (string, error) {
-	if s.calls++; s.decryptErr != nil {
+	s.calls++
+	if s.decryptErr != nil {
 		return "", s.decryptErr
 	}
 	return s.Keyer.Decrypt(ctx, ciphertext, sender)
@@ -229,8 +230,8 @@ type talkativeError string
 
 func (e talkativeError) Error() string { return string(e) }
 
-func TestASignersErrorIsWrappedButNotPrinted(t *testing.T) {
-	evt, cause := handWritten("", wrap(kit.Alice, editing)), talkativeError("bad key "+kit.Alice.Secret)
+func TestASignersErrorIsKeyTagpedButNotPrinted(t *testing.T) {
+	evt, cause := handWritten("", keyTag(kit.Alice, editing)), talkativeError("bad key "+kit.Alice.Secret)
 	offline, refusing := newSigner(kit.Alice), newSigner(kit.Alice)
 	offline.keyErr, refusing.decryptErr = cause, cause
 	for _, user := range []*signer{offline, refusing} {
@@ -251,7 +252,7 @@ func TestASignersErrorIsWrappedButNotPrinted(t *testing.T) {
 
 func TestSignerCallLimit(t *testing.T) {
 	for damaged, want := range map[int]error{7: nil, 8: nip68.ErrSigner} {
-		evt := handWritten("", append(slices.Repeat(nostr.Tags{damagedWrap(kit.Alice)}, damaged), wrap(kit.Alice, editing))...)
+		evt := handWritten("", append(slices.Repeat(nostr.Tags{damagedKeyTag(kit.Alice)}, damaged), keyTag(kit.Alice, editing))...)
 		user := newSigner(kit.Alice)
 		_, err := nip68.OpenWith(t.Context(), evt, user)
 		require.ErrorIs(t, err, want)
@@ -265,7 +266,7 @@ func TestSignerCallLimit(t *testing.T) {
 func FuzzOpen(f *testing.F) {
 	pieces := nostr.Tags{{}, {"d"}, {"d", "other"}, {"p", kit.Alice.Public}}
 	for _, member := range []kit.Key{kit.Alice, kit.Bob, editing, viewing} {
-		pieces = append(pieces, wrap(member, editing), wrap(member, viewing), wrap(member, stale), damagedWrap(member))
+		pieces = append(pieces, keyTag(member, editing), keyTag(member, viewing), keyTag(member, stale), damagedKeyTag(member))
 	}
 	contents := []string{"", textFor(viewing), textFor(editing), textFor(stale)}
 	f.Add([]byte{4, 9}, uint8(1), "", "", int64(1))

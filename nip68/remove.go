@@ -19,7 +19,7 @@ type removal struct {
 	from nostr.Timestamp // a base of this date or later has taken it in
 }
 
-// Revoke removes a viewer, or a member whose wrap is damaged, and rotates the
+// Revoke removes a viewer, or a member whose key tag is damaged, and rotates the
 // viewing key, so that they cannot decrypt later versions. They keep what they
 // have already seen. For an editor it returns [ErrNeedsFork].
 func (d *Document) Revoke(viewer string) error {
@@ -55,11 +55,11 @@ func (d *Document) RotateViewingKey() error {
 	if err := d.learnRoles(); err != nil {
 		return err
 	}
-	return d.setWraps(slices.Clone(d.wraps), newViewingKey)
+	return d.setKeyTags(slices.Clone(d.keyTags), newViewingKey)
 }
 
 // Fork returns a document with the same content and tags under new keys, at a new
-// address, for every member but those in without and those whose wraps are
+// address, for every member but those in without and those whose key tags are
 // damaged. It is the only way to shut out an editor.
 //
 // Fork the last version that you trust: in a later one, that editor may have
@@ -118,8 +118,8 @@ func (d *Document) findMember(typed string) (Member, error) {
 }
 
 func (d *Document) remove(m Member, choice viewingKeyChoice) error {
-	others := slices.DeleteFunc(slices.Clone(d.wraps), func(w wrap) bool { return w.member() == m.PubKey })
-	if err := d.setWraps(others, choice); err != nil {
+	others := slices.DeleteFunc(slices.Clone(d.keyTags), func(w keyTag) bool { return w.member() == m.PubKey })
+	if err := d.setKeyTags(others, choice); err != nil {
 		return err
 	}
 	if d.removals == nil {

@@ -13,7 +13,7 @@ import (
 )
 
 // A Replica is one editor's copy of a document on one device. It keeps that
-// editor's changes until they have taken effect, once each, however saves cross,
+// editor's changes until they have taken effect, once each, whatever others save concurrently,
 // and it keeps removed members out. The whole loop is [Replica.Receive],
 // [Replica.Next], store [Replica.State], publish; repeat it until Next returns nil,
 // and whenever another version arrives. docs/documents.md spells it out.
@@ -22,22 +22,22 @@ import (
 // says whose edits the version includes, and who was removed. Programs that use
 // [Open] and [Document.Seal] carry it along, and so fit in.
 //
-// It keeps edits made offline at any number. Of those that a relay has taken, it can
-// make up for the last 1,000, or for fewer if they changed more than 64 KiB. A version
+// There is no limit on the number of offline edits. Of those that a relay has accepted, it
+// can replay the last 1,000, or for fewer if they changed more than 64 KiB. A version
 // remembers 64 devices. Past these bounds an edit that loses a race may stay lost, but
 // is not applied twice.
 //
 // It is not safe for concurrent use. The zero Replica is read-only and empty.
 type Replica struct {
-	doc     *Document
-	merge   journal.Merge
-	vault   vault.Vault
-	openers []wrap // by which State can be opened, even after a Delist
+	doc          *Document
+	merge        journal.Merge
+	vault        vault.Vault
+	stateKeyTags []keyTag // the editors' key tags that open State, even after a Delist
 
-	base    version      // the newest taken up; doc is this, and the edits that it lacks
-	noted   Document     // doc, when its changes were last noted
-	waiting *nostr.Event // newer than base, but in conflict or unreadable
-	cached  cachedVersion
+	base     version      // the newest adopted; doc is this, and the edits that it lacks
+	snapshot Document     // doc, when its changes were last recorded
+	waiting  *nostr.Event // newer than base, but in conflict or unreadable
+	cached   cachedVersion
 
 	known   ledger.Knowledge
 	journal journal.Journal
@@ -46,7 +46,7 @@ type Replica struct {
 	removedKeys map[string]bool
 
 	// What the user has decided since the last seal. Nobody else can know of it, so
-	// it also overrules the returns and rotations that are yet to be received.
+	// it also overrules the readmissions and rotations that are yet to be received.
 	unsealedRemovals []unsealedRemoval
 	unsealedRotation bool
 }
@@ -69,8 +69,8 @@ func NewReplica(doc *Document, version *nostr.Event, merge func(base, mine, thei
 		return nil, errFromState
 	}
 	if version == nil && doc.nextDate == 0 {
-		r.base.Members, r.noted = ledger.Members{}, Document{role: Editor, editing: doc.editing, address: doc.address}
-		r.noteChanges()
+		r.base.Members, r.snapshot = ledger.Members{}, Document{role: Editor, editing: doc.editing, address: doc.address}
+		r.recordChanges()
 		return r, nil
 	}
 
@@ -87,15 +87,15 @@ func NewReplica(doc *Document, version *nostr.Event, merge func(base, mine, thei
 	}
 	r.learn(&v)
 	r.rememberRemoved(opened.MemberKeys())
-	r.base, r.noted = v, *opened
-	r.noteChanges()
+	r.base, r.snapshot = v, *opened
+	r.recordChanges()
 	if err := r.dropOverruled(doc, v); err != nil {
 		return nil, err
 	}
 	if v.Tagged && !v.KeyIsSafe {
 		doc.exposeKey(opened.viewing.Public())
 	}
-	r.note()
+	r.takeSnapshot()
 	return r, nil
 }
 
@@ -106,7 +106,7 @@ func newReplica(doc *Document, merge func(base, mine, theirs string) (string, er
 	if doc.role != Editor {
 		return nil, ErrReadOnly
 	}
-	// The editing key's conversation with itself is the same whether a wrap held that key or its negation.
+	// The editing key's conversation with itself is the same whether a key tag held that key or its negation.
 	var own channel
 	if err := own.connect(doc.editing, doc.editing.Public()); err != nil {
 		return nil, fmt.Errorf("nip68: %w", err)

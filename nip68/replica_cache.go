@@ -15,10 +15,10 @@ import (
 // Code that changes the replica does not have to clear it. Whoever uses it calls
 // dropStaleCache first, which compares those inputs with the present ones.
 type cachedVersion struct {
-	event  *nostr.Event // nil if there is none
-	inputs sealInputs
-	wraps  []wrap
-	known  ledger.Ledger
+	event   *nostr.Event // nil if there is none
+	inputs  sealInputs
+	keyTags []keyTag
+	known   ledger.Ledger
 }
 
 // sealInputs holds the inputs of a version that can be compared with ==.
@@ -37,17 +37,17 @@ func (r *Replica) sealInputs() sealInputs {
 // cache records that evt is the version for the replica as it stands.
 func (r *Replica) cache(evt *nostr.Event) {
 	known := ledger.Ledger{Rotations: r.known.Rotations, Members: maps.Clone(r.known.Members)}
-	r.cached = cachedVersion{event: evt, inputs: r.sealInputs(), wraps: r.doc.wraps, known: known}
+	r.cached = cachedVersion{event: evt, inputs: r.sealInputs(), keyTags: r.doc.keyTags, known: known}
 }
 
 // dropStaleCache alone decides whether the cached version may still be published. A
 // stale one may lack an edit, be readable by a removed viewer, or be in the clear.
 func (r *Replica) dropStaleCache() {
-	if r.cached.inputs != r.sealInputs() || !sameWraps(r.cached.wraps, r.doc.wraps) || r.known.IsAheadOf(r.cached.known) {
+	if r.cached.inputs != r.sealInputs() || !sameKeyTags(r.cached.keyTags, r.doc.keyTags) || r.known.IsAheadOf(r.cached.known) {
 		r.cached = cachedVersion{}
 	}
 }
 
-func sameWraps(a, b []wrap) bool {
-	return slices.EqualFunc(a, b, func(a, b wrap) bool { return slices.Equal(a.tag, b.tag) })
+func sameKeyTags(a, b []keyTag) bool {
+	return slices.EqualFunc(a, b, func(a, b keyTag) bool { return slices.Equal(a.tag, b.tag) })
 }

@@ -126,9 +126,9 @@ func TestTheFrozenTagAndState(t *testing.T) {
 func TestTheTagIsAsDescribed(t *testing.T) {
 	first, revoked, _ := frozen(t)
 	in, born, date := newInsider(t, revoked), uint64(first.CreatedAt), uint64(revoked.CreatedAt)
-	var wraps string
+	var keyTags string
 	for tag := range revoked.Tags.FindAll("p") {
-		wraps += tag[1] + tag[3] + "\n"
+		keyTags += tag[1] + tag[3] + "\n"
 	}
 	var members [][]byte
 	for key, marks := range map[kit.Key]uint64{kit.Alice: 4 | 8 | 16 | 64 | 128, kit.Bob: 4 | 8 | 16 | 64 | 128, kit.Carol: 1 | 4 | 32, kit.Dave: 4 | 32 | 64} {
@@ -139,7 +139,7 @@ func TestTheTagIsAsDescribed(t *testing.T) {
 	got := in.readTag(revoked)
 	device, run := got[29:37], got[39:47] // random
 	assert.Equal(t, slices.Concat(
-		in.hash(kit.Must(nostr.GetPublicKey(keyOf(t, revoked, kit.Dave)))), in.hash(wraps), numbers(0), make([]byte, 8), numbers(0, 0),
+		in.hash(kit.Must(nostr.GetPublicKey(keyOf(t, revoked, kit.Dave)))), in.hash(keyTags), numbers(0), make([]byte, 8), numbers(0, 0),
 		numbers(0, 1), device, numbers(0, 1), run, numbers(2, date), numbers(4), slices.Concat(members...),
 	), got)
 	nonce := kit.Must(base64.StdEncoding.DecodeString(revoked.Tags.FindWithValue("p", kit.Bob.Public)[3]))[1:33]

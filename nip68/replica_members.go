@@ -31,9 +31,9 @@ func (r *Replica) rememberRemoved(pubkeys []string) {
 	}
 }
 
-// dropOverruled takes out of d, which was opened from v, the wraps that must not be sealed again.
+// dropOverruled takes out of d, which was opened from v, the key tags that must not be sealed again.
 func (r *Replica) dropOverruled(d *Document, v version) error {
-	// A wrap to a former viewing key would hand the new one to whoever had that.
+	// A key tag to a former viewing key would hand the new one to whoever had that.
 	formerKeys := []vault.ID{r.base.ViewingKey, r.vault.Hash(r.doc.viewing.Public())}
 	return r.dropMembers(d, func(id vault.ID) bool {
 		return r.known.Members[id].Overrules(v.Members[id]) || id != v.ViewingKey && slices.Contains(formerKeys, id)
@@ -42,19 +42,19 @@ func (r *Replica) dropOverruled(d *Document, v version) error {
 
 // dropMembers takes out of d, all at once, whoever isGone.
 func (r *Replica) dropMembers(d *Document, isGone func(id vault.ID) bool) error {
-	others := slices.DeleteFunc(slices.Clone(d.wraps), func(w wrap) bool { return isGone(r.vault.Hash(w.member())) })
-	if len(others) == len(d.wraps) {
+	others := slices.DeleteFunc(slices.Clone(d.keyTags), func(w keyTag) bool { return isGone(r.vault.Hash(w.member())) })
+	if len(others) == len(d.keyTags) {
 		return nil
 	}
 	d.exposeKey(d.viewing.Public())
-	return d.setWraps(others, keepViewingKey)
+	return d.setKeyTags(others, keepViewingKey)
 }
 
 // validGrants keeps the last for each key, unless that has lapsed.
 func (r *Replica) validGrants(all []journal.Grant) (kept []journal.Grant) {
 	seen := map[string]bool{}
 	for _, g := range slices.Backward(all) {
-		if m := r.known.Members[r.vault.Hash(g.PubKey)]; !seen[g.PubKey] && !m.IsOut() && m.Returns == g.Returns {
+		if m := r.known.Members[r.vault.Hash(g.PubKey)]; !seen[g.PubKey] && !m.IsOut() && m.Readmissions == g.Readmissions {
 			kept = append(kept, g)
 		}
 		seen[g.PubKey] = true
@@ -63,8 +63,8 @@ func (r *Replica) validGrants(all []journal.Grant) (kept []journal.Grant) {
 	return kept
 }
 
-// grantAgain leaves alone anyone who has a better role by now.
-func (d *Document) grantAgain(grants []journal.Grant) error {
+// replayGrants leaves alone anyone who has a better role by now.
+func (d *Document) replayGrants(grants []journal.Grant) error {
 	if len(grants) == 0 {
 		return nil
 	}

@@ -176,12 +176,12 @@ func TestAProgramThatDropsTheTag(t *testing.T) {
 }
 
 func TestAReplicaMendsAnotherProgramsRemoval(t *testing.T) {
-	alice, bob, carol, toItself := wrap(kit.Alice, editing), wrap(kit.Bob, viewing), wrap(kit.Carol, viewing), wrap(viewing, viewing)
+	alice, bob, carol, toItself := keyTag(kit.Alice, editing), keyTag(kit.Bob, viewing), keyTag(kit.Carol, viewing), keyTag(viewing, viewing)
 	base := handWritten(textFor(viewing), alice, bob, carol, toItself)
 	for name, newest := range map[string]nostr.Event{
 		"without a rotation":         *handWritten(textFor(viewing), alice, bob, toItself),
-		"by leaving a wrap as it is": *handWritten(textFor(stale), alice, carol, wrap(kit.Bob, stale)),
-		"with a wrap to the old key": *handWritten(textFor(stale), alice, wrap(kit.Bob, stale), wrap(viewing, stale)),
+		"by leaving a wrap as it is": *handWritten(textFor(stale), alice, carol, keyTag(kit.Bob, stale)),
+		"with a wrap to the old key": *handWritten(textFor(stale), alice, keyTag(kit.Bob, stale), keyTag(viewing, stale)),
 	} {
 		newest.CreatedAt++
 		r := replicaOf(t, base, kit.Alice)
@@ -194,18 +194,18 @@ func TestAReplicaMendsAnotherProgramsRemoval(t *testing.T) {
 	}
 }
 
-func TestATurnReadsFewWraps(t *testing.T) {
+func TestATurnReadsFewKeyTags(t *testing.T) {
 	first := seal(t, newDocument(t, append(crowd(97), editor(kit.Alice), editor(kit.Bob), viewer(kit.Carol))...))
 	version := save(t, replicaOf(t, first, kit.Bob), 1, revoke(kit.Carol))
 	stored := state(t, replicaOf(t, version, kit.Alice))
 	version = save(t, replicaOf(t, version, kit.Bob), 2, add("b"))
 	// Every key agreement allocates, so allocations count them.
-	everyWrap := testing.AllocsPerRun(1, func() { kit.Must(open(t, first, kit.Alice).Members()) })
+	everyKeyTag := testing.AllocsPerRun(1, func() { kit.Must(open(t, first, kit.Alice).Members()) })
 	assert.Less(t, testing.AllocsPerRun(1, func() {
 		r := resume(t, stored, kit.Alice)
 		require.NoError(t, r.Receive(version))
 		next(t, r, 3, add("a"))
-	}), everyWrap/2)
+	}), everyKeyTag/2)
 }
 
 func TestADelistKeepsTheViewingKey(t *testing.T) {

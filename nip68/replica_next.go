@@ -1,14 +1,12 @@
 package nip68
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/internal/payload"
 	"github.com/nostracl/nostracl/nip68/internal/ledger"
 )
 
@@ -20,10 +18,10 @@ var errLedgerFull = fmt.Errorf("%w: it has had more than %d members, or a counte
 // Next returns the version to publish, or nil if the newest version received has
 // every change. It returns the same event until something changes, so call it again
 // to retry. Store [Replica.State] before you publish, and give the event to
-// [Replica.Receive] once a relay has taken it.
+// [Replica.Receive] once a relay has accepted it.
 //
 // The version is dated now, or after the newest received and the last sealed. A seal
-// that is over five minutes ahead of both now and the newest received is taken to
+// that is over five minutes ahead of both now and the newest received is assumed to
 // come from a fast clock, and is made anew.
 //
 // It fails for as long as Receive does, and for what [Document.Seal] refuses.
@@ -52,7 +50,7 @@ func (r *Replica) sealFresh(now time.Time) (*nostr.Event, error) {
 }
 
 // sealFinal is [Document.SealFinal] for the replica's document. Taking the editing key
-// from the wraps is no edit, so it is not made again if that version loses a race.
+// from the key tags is no edit, so it is not replayed if that version loses a race.
 func (r *Replica) sealFinal(now time.Time) (*nostr.Event, error) {
 	if err := r.begin(); err != nil {
 		return nil, err
@@ -65,8 +63,8 @@ func (r *Replica) sealFinal(now time.Time) (*nostr.Event, error) {
 	return r.seal(final, (*Document).seal, now)
 }
 
-// forgetFutureSeal lets dates go back after a seal under a fast clock. If a relay took
-// that version after all, it wins like any stale save, and later edits are made again.
+// forgetFutureSeal lets dates go back after a seal under a fast clock. If a relay accepted
+// that version after all, it wins like any stale save, and later edits are replayed.
 func (r *Replica) forgetFutureSeal(now time.Time) {
 	earliest := nostr.Timestamp(0)
 	if r.base.id != "" {
@@ -95,7 +93,7 @@ func (r *Replica) seal(d *Document, sign func(*Document, time.Time) (*nostr.Even
 	date := next.dateAt(now)
 	l := ledger.Ledger{
 		ViewingKey: r.vault.Hash(next.viewing.Public()),
-		Wraps:      r.hashWraps(&next),
+		KeyTags:    r.hashKeyTags(&next),
 		Rotations:  r.known.Rotations,
 		Origin:     r.base.Origin,
 		Progress:   r.journal.NextProgress(r.base.Progress, date),
@@ -116,25 +114,9 @@ func (r *Replica) seal(d *Document, sign func(*Document, time.Time) (*nostr.Even
 
 	next.Tags = r.doc.Tags
 	*r.doc, r.unsealedRotation, r.unsealedRemovals = next, false, nil
-	r.note()
+	r.takeSnapshot()
 	r.known.Sealed(l)
 	r.journal.Sealed(date)
 	r.cache(sealed)
 	return cloneEvent(sealed), nil
-}
-
-// markEditors can pass over unread wraps, which come from a version that a replica
-// sealed. For what the marks are for, see [ledger.Origin].
-func (r *Replica) markEditors(d *Document) error {
-	if !slices.ContainsFunc(d.wraps, r.needsMark) {
-		return nil
-	}
-	wraps, failures := slices.Clone(d.wraps), make([]error, len(d.wraps))
-	onAllCores(len(wraps), func(i int) {
-		if r.needsMark(wraps[i]) {
-			failures[i] = wraps[i].writeWithNonce(d.editing, d.editing, r.vault.Mark(payload.NewNonce()))
-		}
-	})
-	d.wraps = wraps
-	return cmp.Or(failures...)
 }

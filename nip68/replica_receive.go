@@ -2,7 +2,6 @@ package nip68
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
@@ -12,8 +11,8 @@ import (
 	"github.com/nostracl/nostracl/nip68/internal/vault"
 )
 
-// Receive takes whatever relays gave you or took from you, in any order. It passes
-// over what [Newest] would. The document becomes the newest version, plus those of
+// Receive takes whatever relays gave you or accepted from you, in any order. It skips
+// what [Newest] would. The document becomes the newest version, plus those of
 // your changes that it lacks, and without anyone whom any version has removed.
 //
 // After these errors the document keeps your changes, and [Replica.Next] seals
@@ -36,63 +35,27 @@ func (r *Replica) Receive(versions ...*nostr.Event) error {
 		return r.checkFork()
 	}
 
-	defer r.note()
+	defer r.takeSnapshot()
 	newest, opened, unreadable := r.learnFromAll(valid)
 	err := r.checkFork()
 	if r.base.id != "" && newerFirst(valid[0], &nostr.Event{ID: r.base.id, CreatedAt: r.base.Date}) > 0 {
 		return err
 	}
-	if err = cmp.Or(err, unreadable); err == nil {
-		err = r.takeUp(newest, opened)
+	err = cmp.Or(err, unreadable)
+	if err == nil {
+		err = r.adopt(newest, opened)
 	}
-	if r.waiting = nil; err != nil {
+	r.waiting = nil
+	if err != nil {
 		r.waiting = cloneEvent(valid[0])
 	}
 	return err
 }
 
-// learnFromAll takes versions newest first, and returns what read makes of the newest.
-// What they tell applies to the document at once, since taking one up may fail.
-func (r *Replica) learnFromAll(versions []*nostr.Event) (v version, opened *Document, err error) {
-	d, before, news := r.doc, maps.Clone(r.known.Members), false
-	for _, evt := range slices.Backward(versions) {
-		v, opened, err = r.read(evt)
-		if r.learn(&v) {
-			d.exposeKey(d.viewing.Public())
-			news = true
-		}
-		if v.encrypted {
-			d.encrypted = true
-		}
-		if len(r.unsealedRemovals) > 0 {
-			included := r.journal.IncludedIn(v.Ledger, r.base.Ledger)
-			r.unsealedRemovals = slices.DeleteFunc(r.unsealedRemovals, func(own unsealedRemoval) bool { return own.edit <= included })
-		}
-	}
-	for _, own := range r.unsealedRemovals {
-		if known := r.known.Members[own.member]; !known.IsOut() {
-			r.known.Members[own.member] = known.Removed(own.editor)
-		}
-	}
-	if news || r.known.NeedsFork() {
-		r.rememberRemoved(d.MemberKeys())
-		for _, evt := range versions {
-			r.rememberRemoved(MemberKeys(evt))
-		}
-	}
-	if news {
-		err = cmp.Or(err, r.dropMembers(d, func(id vault.ID) bool {
-			known := r.known.Members[id]
-			return known.IsOut() || known.Returns > max(before[id].Returns, r.base.Members[id].Returns)
-		}))
-	}
-	return v, opened, err
-}
-
-// takeUp makes v the base, all or nothing. next is v, opened.
-func (r *Replica) takeUp(v version, next *Document) error {
+// adopt makes v the base, all or nothing. next is v, opened.
+func (r *Replica) adopt(v version, next *Document) error {
 	next.encrypted, next.nextDate = r.doc.encrypted, laterDate(next.nextDate, r.doc.nextDate)
-	if isSafe := v.KeyIsSafe && !r.unsealedRotation && !r.known.IsAheadOf(v.Ledger) || r.keepsKey(v.ViewingKey); !isSafe {
+	if !r.mayKeepKeyOf(v) {
 		next.exposeKey(next.viewing.Public())
 	}
 	if err := r.dropOverruled(next, v); err != nil {
@@ -106,7 +69,7 @@ func (r *Replica) takeUp(v version, next *Document) error {
 	}
 	grants = r.validGrants(grants)
 	if !v.IsFinal() { // or a lost grant would start editing again, for that member alone
-		if err := next.grantAgain(grants); err != nil {
+		if err := next.replayGrants(grants); err != nil {
 			return err
 		}
 	}
@@ -114,6 +77,12 @@ func (r *Replica) takeUp(v version, next *Document) error {
 	*r.doc = *next
 	r.base, r.journal, r.grants = v, replayed, grants
 	return nil
+}
+
+// mayKeepKeyOf reports whether no removed member can hold v's viewing key.
+func (r *Replica) mayKeepKeyOf(v version) bool {
+	lacksNothing := !r.unsealedRotation && !r.known.IsAheadOf(v.Ledger)
+	return v.KeyIsSafe && lacksNothing || r.keepsKey(v.ViewingKey)
 }
 
 // mergeInto asks merge even if both sides made the same change, when a tag shows
@@ -127,10 +96,6 @@ func (r *Replica) mergeInto(v version) journal.Merge {
 		}
 		return mergeContent(base, mine, theirs, r.merge)
 	}
-}
-
-func (r *Replica) learn(v *version) (news bool) {
-	return r.known.Learn(&v.Version, &r.base.Version, r.keepsKey(v.ViewingKey))
 }
 
 // keepsKey reports whether key is the document's viewing key, and not due to be replaced.

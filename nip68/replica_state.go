@@ -56,7 +56,7 @@ func (r *Replica) State() ([]byte, error) {
 func (r *Replica) envelope() (*nostr.Event, error) {
 	evt := &nostr.Event{Kind: r.doc.address.Kind, Content: stateContent, Tags: nostr.Tags{{"d", r.doc.address.Identifier}}}
 	seen := map[string]bool{}
-	for _, w := range slices.Concat(r.openers, r.doc.knownEditors()) {
+	for _, w := range slices.Concat(r.stateKeyTags, r.doc.knownEditors()) {
 		if !seen[w.member()] && len(seen) < maxMembers {
 			seen[w.member()] = true
 			evt.Tags = append(evt.Tags, nostr.Tag{"p", w.member(), "", w.payload()})
@@ -73,8 +73,12 @@ func (r *Replica) envelope() (*nostr.Event, error) {
 // merge, see [NewReplica]. If the state is damaged, which is [ErrUndecryptable], start
 // again with NewReplica from the newest version.
 //
-// An older state, such as a backup, does no harm: it catches up with what it
-// receives. Anyone can make a state that lists you, so if others can write where
+// An older state, such as a backup, catches up with what it receives.
+// But it can lose the edits that it holds or makes offline, once the original
+// has been resumed and saved more than 16 times. Processes that share one state must hold
+// a lock from loading it until they have stored it again.
+//
+// Anyone can make a state that lists you, so if others can write where
 // you keep it, check the document's address.
 func ResumeReplica(state []byte, open func(*nostr.Event) (*Document, error), merge func(base, mine, theirs string) (string, error)) (*Replica, error) {
 	if open == nil {
@@ -84,7 +88,8 @@ func ResumeReplica(state []byte, open func(*nostr.Event) (*Document, error), mer
 	if !ok {
 		return nil, errNoState
 	}
-	if rest, ok = bytes.CutPrefix(rest, []byte(stateVersion)); !ok {
+	rest, ok = bytes.CutPrefix(rest, []byte(stateVersion))
+	if !ok {
 		return nil, errLaterState
 	}
 	var envelope *nostr.Event
@@ -101,7 +106,7 @@ func ResumeReplica(state []byte, open func(*nostr.Event) (*Document, error), mer
 	if err != nil {
 		return nil, err
 	}
-	r.openers, r.doc = opened.knownEditors(), &Document{role: Editor, editing: opened.editing, address: opened.address}
+	r.stateKeyTags, r.doc = opened.knownEditors(), &Document{role: Editor, editing: opened.editing, address: opened.address}
 	body, ok := r.vault.Unlock(locked, state[:len(state)-len(locked)])
 	if !ok || !codec.Decode(body, r.code) {
 		return nil, errDamagedState
@@ -110,7 +115,7 @@ func ResumeReplica(state []byte, open func(*nostr.Event) (*Document, error), mer
 		return nil, errDamagedState
 	}
 	r.journal.Stored()
-	r.note()
+	r.takeSnapshot()
 	r.cache(r.cached.event) // a state holds only a version that is still good
 	return r, nil
 }
@@ -136,7 +141,7 @@ func (r *Replica) code(c *codec.Codec) {
 }
 
 // codeGrants puts the removed keys first, as grants of no role. They have lapsed like
-// any grant from before a removal, so a release that does not know them passes over them.
+// any grant from before a removal, so a release that does not know them skips them.
 func (r *Replica) codeGrants(c *codec.Codec) {
 	var all []journal.Grant
 	for _, pubkey := range slices.Sorted(maps.Keys(r.removedKeys)) {
@@ -157,17 +162,18 @@ func codeDocument(c *codec.Codec, d *Document) {
 	c.Flag(&d.encrypted)
 	c.SignedDate(&d.nextDate)
 	viewing := d.viewing.Hex()
-	if c.Text(&viewing); viewing != d.viewing.Hex() {
+	c.Text(&viewing)
+	if viewing != d.viewing.Hex() {
 		var err error
 		d.viewing, err = keys.SecretFromHex(viewing)
 		c.Require(err == nil)
 	}
 	c.Text(&d.exposedKey)
-	codec.List(c, &d.wraps, maxMembers, func(w *wrap) {
+	codec.List(c, &d.keyTags, maxMembers, func(w *keyTag) {
 		c.Tag(&w.tag)
 		c.Flag(&w.known)
 		codec.Number(c, &w.role, uint64(Editor))
-		c.Require(isWrap(w.tag))
+		c.Require(isKeyTag(w.tag))
 	})
 }
 

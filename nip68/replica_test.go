@@ -295,6 +295,6 @@ func TestLeavingOutTheDTagIsNoChange(t *testing.T) {
 	neverHadOne.Tags = nil
 	save(t, kit.Must(nip68.NewReplica(neverHadOne, nil, nil)), 0)
 
-	withD := editing.Sign(nostr.Event{Kind: 10001, Tags: nostr.Tags{{"d", "an ordinary tag"}, wrap(kit.Alice, editing)}})
+	withD := editing.Sign(nostr.Event{Kind: 10001, Tags: nostr.Tags{{"d", "an ordinary tag"}, keyTag(kit.Alice, editing)}})
 	assert.Nil(t, save(t, replicaOf(t, withD, kit.Alice), 1, setTags()).Tags.Find("d"))
 }

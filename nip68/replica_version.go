@@ -1,11 +1,8 @@
 package nip68
 
 import (
-	"slices"
-
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/internal/payload"
 	"github.com/nostracl/nostracl/nip68/internal/journal"
 	"github.com/nostracl/nostracl/nip68/internal/ledger"
 	"github.com/nostracl/nostracl/nip68/internal/vault"
@@ -27,39 +24,21 @@ func (r *Replica) read(evt *nostr.Event) (version, *Document, error) {
 	d.learnFrom(r.doc)
 	_, err := d.unlockAsEditor(r.doc.editing)
 
-	v := ledger.Read(r.vault, evt, r.vault.Hash(d.viewing.Public()), r.hashWraps(d))
-	if v.Altered {
-		d.learnRolesOf(func(string) bool { return true })
-		r.doc.learnFrom(d) // a relay that lags will send it again
-		v.Relist(r.listings(d), r.known.Members)
-	}
-	if !v.Tagged {
-		if i := slices.IndexFunc(d.wraps, r.needsMark); i >= 0 {
-			v.Origin.UnmarkedWrap = r.vault.Hash(d.wraps[i].payload())
-		}
-	}
+	v := ledger.Read(r.vault, evt, r.vault.Hash(d.viewing.Public()), r.hashKeyTags(d))
+	r.inferOtherProgram(&v, d)
 	return version{Version: v, id: evt.ID, text: textOf(d), encrypted: d.encrypted}, d, err
 }
 
 func textOf(d *Document) journal.Text { return journal.Text{Content: d.Content, Tags: d.Tags} }
 
 func (r *Replica) listings(d *Document) []ledger.Listing {
-	listings := make([]ledger.Listing, 0, len(d.wraps))
+	listings := make([]ledger.Listing, 0, len(d.keyTags))
 	for _, m := range d.members() {
 		listings = append(listings, ledger.Listing{ID: r.vault.Hash(m.PubKey), Role: ledger.Role(m.Role)})
 	}
 	return listings
 }
 
-func (r *Replica) hashWraps(d *Document) vault.ID {
-	return r.vault.HashLines(len(d.wraps), func(i int) (string, string) { return d.wraps[i].member(), d.wraps[i].payload() })
-}
-
-// needsMark reports whether w is known to be an editor's, and has not been through a replica.
-func (r *Replica) needsMark(w wrap) bool {
-	if w.role != Editor {
-		return false
-	}
-	nonce := payload.Nonce(w.payload())
-	return nonce != r.vault.Mark(nonce)
+func (r *Replica) hashKeyTags(d *Document) vault.ID {
+	return r.vault.HashLines(len(d.keyTags), func(i int) (string, string) { return d.keyTags[i].member(), d.keyTags[i].payload() })
 }

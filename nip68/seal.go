@@ -1,7 +1,6 @@
 package nip68
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -18,7 +17,7 @@ import (
 // one of two versions with the same date. If there are other editors, or other
 // devices, save through a [Replica] instead.
 //
-// It refuses what members could not open: a document with no editors, a wrap in
+// It refuses what members could not open: a document with no editors, a key tag in
 // Tags, a changed d tag, invalid UTF-8, public content that looks encrypted, and
 // encrypted content that is empty, which is [ErrEmptyContent].
 //
@@ -78,13 +77,13 @@ func (d *Document) SealFinal(now time.Time) (*nostr.Event, error) {
 	return evt, err
 }
 
-// withoutEditors returns a copy of d in which no wrap holds the editing key.
+// withoutEditors returns a copy of d in which no key tag holds the editing key.
 func (d *Document) withoutEditors() (*Document, error) {
 	if err := d.learnRoles(); err != nil {
 		return nil, err
 	}
-	var viewers []wrap
-	for _, w := range d.wraps {
+	var viewers []keyTag
+	for _, w := range d.keyTags {
 		if d.encrypted && w.role != 0 && d.isMemberKey(w.member()) {
 			w.role, w.pending = Viewer, w.role == Editor
 			viewers = append(viewers, w)
@@ -94,22 +93,11 @@ func (d *Document) withoutEditors() (*Document, error) {
 		return nil, errors.New("nip68: the document has no members, so nobody could decrypt it")
 	}
 	final := *d
-	return &final, final.setWraps(viewers, keepViewingKey)
-}
-
-// Sign signs evt with the document's key: an AUTH event, so that a relay takes a
-// protected version, or a deletion request. It refuses the document's own kind,
-// which would replace it; use [Document.Seal] for that.
-func (d *Document) Sign(evt *nostr.Event) error {
-	signer, err := d.Signer()
-	if err != nil {
-		return err
-	}
-	return signer.SignEvent(context.Background(), evt)
+	return &final, final.setKeyTags(viewers, keepViewingKey)
 }
 
 func (d *Document) hasKnownEditor() bool {
-	return slices.ContainsFunc(d.wraps, func(w wrap) bool { return w.role == Editor && d.isMemberKey(w.member()) })
+	return slices.ContainsFunc(d.keyTags, func(w keyTag) bool { return w.role == Editor && d.isMemberKey(w.member()) })
 }
 
 func (d *Document) seal(now time.Time) (*nostr.Event, error) {
@@ -150,7 +138,7 @@ func isDTag(tag nostr.Tag) bool { return events.TagName(tag) == "d" }
 func (d *Document) sealTags() (nostr.Tags, error) {
 	hasD := false
 	for i, tag := range d.Tags {
-		if isWrap(tag) {
+		if isKeyTag(tag) {
 			return nil, fmt.Errorf("nip68: Tags[%d] is a p tag that carries a key; use Grant", i)
 		}
 		if isDTag(tag) {
@@ -161,7 +149,7 @@ func (d *Document) sealTags() (nostr.Tags, error) {
 		}
 	}
 
-	tags := make(nostr.Tags, 0, 1+len(d.Tags)+len(d.wraps))
+	tags := make(nostr.Tags, 0, 1+len(d.Tags)+len(d.keyTags))
 	if nostr.IsAddressableKind(d.address.Kind) {
 		if !hasD {
 			tags = append(tags, nostr.Tag{"d", d.address.Identifier})
@@ -170,7 +158,7 @@ func (d *Document) sealTags() (nostr.Tags, error) {
 		}
 	}
 	tags = append(tags, d.Tags...)
-	for _, w := range d.wraps {
+	for _, w := range d.keyTags {
 		tags = append(tags, w.tag)
 	}
 	return tagset.Clone(tags), nil

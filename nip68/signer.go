@@ -10,7 +10,7 @@ import (
 	"github.com/nostracl/nostracl/internal/keys"
 )
 
-// Signer returns the document's key as a signer, to log in with where a version is
+// Signer returns the document's key as a signer, to authenticate with where a version is
 // protected. It signs what [Document.Sign] does, and so refuses the document's own
 // kind. It has its own copy of the key, so it may sign in any goroutine while d changes.
 func (d *Document) Signer() (nostr.Signer, error) {
@@ -18,6 +18,17 @@ func (d *Document) Signer() (nostr.Signer, error) {
 		return nil, ErrReadOnly
 	}
 	return documentSigner{d.editing.Signer(), d.address.Kind}, nil
+}
+
+// Sign signs evt with the document's key: an AUTH event, so that a relay accepts a
+// protected version, or a deletion request. It refuses the document's own kind,
+// which would replace it; use [Document.Seal] for that.
+func (d *Document) Sign(evt *nostr.Event) error {
+	signer, err := d.Signer()
+	if err != nil {
+		return err
+	}
+	return signer.SignEvent(context.Background(), evt)
 }
 
 type documentSigner struct {

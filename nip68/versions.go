@@ -25,7 +25,7 @@ func Filter(address nostr.EntityPointer) nostr.Filter {
 }
 
 // Newest returns the version of address that relays should keep: the latest, and
-// of two with one date the one with the lower id. It passes over events that are
+// of two with one date the one with the lower id. It skips events that are
 // forged, oversized, at another address or from a replica's state, and returns nil if
 // none is left.
 //
@@ -48,7 +48,8 @@ func newestFirst(address nostr.EntityPointer, versions []*nostr.Event) iter.Seq[
 			if evt.ID == lastID || checkEvent(evt) != nil {
 				continue
 			}
-			if lastID = evt.ID; !yield(evt) {
+			lastID = evt.ID
+			if !yield(evt) {
 				return
 			}
 		}
@@ -90,7 +91,7 @@ func checkEvent(evt *nostr.Event) error {
 		return fmt.Errorf("%w: %s", ErrBadEvent, kindRule)
 	case len(evt.Content) > payload.MaxLen, len(evt.Content) > payload.MaxPlaintext && !payload.HasShape(evt.Content):
 		return errTooMuchContent
-	case len(evt.Tags) > maxMembers && countWraps(evt.Tags) > maxMembers:
+	case len(evt.Tags) > maxMembers && countKeyTags(evt.Tags) > maxMembers:
 		return errTooManyMembers
 	}
 	if err := events.Verify(evt); err != nil {
@@ -99,9 +100,9 @@ func checkEvent(evt *nostr.Event) error {
 	return nil
 }
 
-func countWraps(tags nostr.Tags) (count int) {
+func countKeyTags(tags nostr.Tags) (count int) {
 	for _, tag := range tags {
-		if isWrap(tag) {
+		if isKeyTag(tag) {
 			count++
 		}
 	}

@@ -51,7 +51,8 @@ func (c *Codec) Require(ok bool) { c.failed = c.failed || !ok }
 
 // take returns the next size bytes, or nil.
 func (c *Codec) take(size int) (taken []byte) {
-	if c.Require(size <= len(c.data)); !c.failed {
+	c.Require(size <= len(c.data))
+	if !c.failed {
 		taken, c.data = c.data[:size], c.data[size:]
 	}
 	return taken
@@ -65,7 +66,8 @@ func Number[T ~int | ~int64 | ~uint8 | ~uint64](c *Codec, number *T, limit uint6
 		return
 	}
 	value, size := binary.Uvarint(c.data)
-	if c.Require(size > 0 && value <= limit); !c.failed {
+	c.Require(size > 0 && value <= limit)
+	if !c.failed {
 		*number, c.data = T(value), c.data[size:]
 	}
 }
@@ -116,7 +118,8 @@ func (c *Codec) ID(id *[8]byte) {
 // Text codes a length and that many bytes.
 func (c *Codec) Text(text *string) {
 	size := len(*text)
-	if c.Size(&size); c.reading {
+	c.Size(&size)
+	if c.reading {
 		*text = string(c.take(size))
 	} else {
 		c.data = append(c.data, *text...)
@@ -132,7 +135,8 @@ func (c *Codec) Tags(tags *nostr.Tags) { List(c, tags, AnyLength, c.Tag) }
 // Event codes an event, or nil.
 func (c *Codec) Event(place **nostr.Event) {
 	present := *place != nil
-	if c.Flag(&present); !present {
+	c.Flag(&present)
+	if !present {
 		return
 	}
 	if c.reading {

@@ -70,12 +70,13 @@ func (j *Journal) joinTwo(sealsKept int) bool {
 		if first.to <= j.InBase {
 			continue
 		}
-		if first.sealed != second.sealed {
-			if seals++; seals <= sealsKept || second.sealed == 0 {
+		if first.sealedAt != second.sealedAt {
+			seals++
+			if seals <= sealsKept || second.sealedAt == 0 {
 				continue
 			}
 		}
-		if first.run == second.run && j.continues(i) {
+		if first.session == second.session && j.continues(i) {
 			j.join(i)
 			return true
 		}

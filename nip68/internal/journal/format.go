@@ -35,9 +35,9 @@ func (j *Journal) CodeEntries(c *codec.Codec) {
 func (e *entry) code(c *codec.Codec) {
 	c.Count(&e.from)
 	c.Count(&e.to)
-	c.ID(&e.run)
+	c.ID(&e.session)
 	c.Date(&e.earliest)
-	c.Date(&e.sealed)
+	c.Date(&e.sealedAt)
 	c.Tags(&e.removedTags)
 	c.Tags(&e.addedTags)
 	CodeGrants(c, &e.grants)
@@ -54,6 +54,6 @@ func CodeGrants(c *codec.Codec, grants *[]Grant) {
 		c.Text(&g.PubKey)
 		c.Text(&g.Relay)
 		codec.Number(c, &g.Role, uint64(ledger.Editor))
-		c.Count(&g.Returns)
+		c.Count(&g.Readmissions)
 	})
 }

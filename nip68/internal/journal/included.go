@@ -11,28 +11,51 @@ import (
 
 // IncludedIn returns the last edit that version has, or may have. base is the one
 // that the device builds on.
-func (j *Journal) IncludedIn(version, base ledger.Ledger) (last uint64) {
-	d, untracked := version.Progress.Of(j.device), version.UntrackedUntil(j.device)
-	lastOfRun := map[vault.ID]uint64{}
+func (j *Journal) IncludedIn(version, base ledger.Ledger) uint64 {
+	last := max(j.lastListedIn(version), j.lastAssumedByDate(version), j.lastDroppedAssumedIn(version, base))
+	// No version can have an edit that never left this process.
+	return min(last, j.lastSealedOrStored)
+}
+
+// lastListedIn returns the last edit that the version's tag lists. A copy of the state may
+// have gone on in one of our sessions, so only edits that this journal has seen count.
+func (j *Journal) lastListedIn(version ledger.Ledger) (last uint64) {
+	lastOfSession := map[vault.ID]uint64{}
 	for _, e := range j.entries {
-		lastOfRun[e.run] = e.to
-		// An earlier run may have gone on to seal what its state holds as unsealed.
-		byForgottenRun := e.run != j.run && len(d.Runs) > 0 && ledger.IsBy(e.earliest, d.Forgotten)
-		if byForgottenRun || e.to <= j.lastSealed && ledger.IsBy(e.sealed, untracked) {
+		lastOfSession[e.session] = e.to
+	}
+	for _, session := range version.Progress.Of(j.device).Sessions {
+		last = max(last, min(session.Edit, max(lastOfSession[session.ID], j.lastDropped)))
+	}
+	return last
+}
+
+// lastAssumedByDate returns the last edit that the version may have without listing it,
+// because its tag has forgotten a session or a device, or was once dropped.
+func (j *Journal) lastAssumedByDate(version ledger.Ledger) (last uint64) {
+	device, untracked := version.Progress.Of(j.device), version.UntrackedUntil(j.device)
+	for _, e := range j.entries {
+		// An earlier session may have gone on to seal what its state holds as unsealed.
+		byForgottenSession := e.session != j.session && len(device.Sessions) > 0 && ledger.OnOrBefore(e.earliest, device.Forgotten)
+		sealedWhileUntracked := e.to <= j.lastSealed && ledger.OnOrBefore(e.sealedAt, untracked)
+		if byForgottenSession || sealedWhileUntracked {
 			last = e.to
 		}
 	}
-	for _, run := range d.Runs {
-		last = max(last, min(run.Edit, max(lastOfRun[run.ID], j.lastDropped)))
-	}
-	// The dates of the edits that were dropped are gone.
-	switch dropped := min(j.lastDropped, j.lastSealed); {
+	return last
+}
+
+// lastDroppedAssumedIn is lastAssumedByDate for the edits that the journal has dropped.
+// Their dates are gone, so it goes by how the version compares with the base.
+func (j *Journal) lastDroppedAssumedIn(version, base ledger.Ledger) uint64 {
+	dropped, untracked := min(j.lastDropped, j.lastSealed), version.UntrackedUntil(j.device)
+	switch {
 	case untracked > base.UntrackedUntil(j.device):
-		last = max(last, dropped)
+		return dropped
 	case untracked > 0:
-		last = max(last, min(dropped, j.InBase))
+		return min(dropped, j.InBase)
 	}
-	return min(last, j.lastShown)
+	return 0
 }
 
 // NextProgress returns the progress of a version of that date, which follows base
@@ -43,12 +66,12 @@ func (j *Journal) NextProgress(base ledger.Progress, date nostr.Timestamp) ledge
 	}
 	d := base.Of(j.device)
 	if j.InBase < j.lastDropped {
-		d.Forgotten = date // which runs made those edits is no longer known
+		d.Forgotten = date // which sessions made those edits is no longer known
 	}
 	for _, e := range j.entries {
-		isListed := func(run ledger.Run) bool { return run.ID == e.run && run.Edit >= e.to }
-		if e.to > j.InBase && !slices.ContainsFunc(d.Runs, isListed) {
-			d = d.With(ledger.Run{ID: e.run, Edit: e.to, Date: date})
+		isListed := func(session ledger.Session) bool { return session.ID == e.session && session.Edit >= e.to }
+		if e.to > j.InBase && !slices.ContainsFunc(d.Sessions, isListed) {
+			d = d.With(ledger.Session{ID: e.session, Edit: e.to, Date: date})
 		}
 	}
 	return base.With(d)

@@ -1,10 +1,10 @@
-// Package journal holds one device's latest edits, and makes them again on another's
-// text. It keeps even those that a relay has taken, since a stale save can still
+// Package journal holds one device's latest edits, and replays them on another's
+// text. It keeps even those that a relay has accepted, since a stale save can still
 // replace them.
 //
 // Edits are numbered, and a version includes them in order, so one number says which
-// it has. Where that number is in doubt, the higher is taken: an edit is better lost
-// than made twice. The names are those of docs/replica-formats.md.
+// it has. Where that number is in doubt, the higher is assumed: an edit is better lost
+// than applied twice. The names are those of docs/replica-formats.md.
 package journal
 
 import (
@@ -22,9 +22,11 @@ type Journal struct {
 	// InBase is the last edit in the version that the device builds on.
 	InBase uint64
 
-	device, run vault.ID
-	// The last edit that was made, sealed, either sealed or stored, and dropped.
-	lastEdit, lastSealed, lastShown, lastDropped uint64
+	device, session vault.ID
+
+	// These are numbers of edits.
+	lastEdit, lastSealed, lastSealedOrStored uint64
+	lastDropped                              uint64 // from entries, to save room
 
 	before, after string // the texts before and after all entries
 	entries       []entry
@@ -42,11 +44,11 @@ type Edit struct {
 	Grants        []Grant
 }
 
-// A Grant holds until its member is removed, or has another count of returns.
+// A Grant holds until its member is removed, or has another count of readmissions.
 type Grant struct {
 	PubKey, Relay string
 	Role          ledger.Role
-	Returns       uint64
+	Readmissions  uint64
 }
 
 // An entry takes a version that includes the edits up to from, to one that includes
@@ -54,19 +56,19 @@ type Grant struct {
 // as they stood after a merge, which saves asking about a conflict twice.
 type entry struct {
 	from, to uint64
-	run      vault.ID // that made the last of them
-	// No version dated before earliest includes that one. sealed is when this replica
-	// first sealed it, or zero; an earlier run may have done so after storing its state.
-	earliest, sealed nostr.Timestamp
+	session  vault.ID // that made the last of them
+	// No version dated before earliest includes that one. sealedAt is when this replica
+	// first sealed it, or zero; an earlier session may have done so after storing its state.
+	earliest, sealedAt nostr.Timestamp
 
 	removedTags, addedTags nostr.Tags
 	grants                 []Grant
 	toBefore, toAfter      splice // from the previous entry's text, and on from there
 }
 
-// New returns the journal of a new device, in a new run. Reading a stored one into
+// New returns the journal of a new device, in a new session. Reading a stored one into
 // it replaces the device.
-func New() Journal { return Journal{device: vault.RandomID(), run: vault.RandomID()} }
+func New() Journal { return Journal{device: vault.RandomID(), session: vault.RandomID()} }
 
 // LastEdit returns the number of the last edit, or zero.
 func (j *Journal) LastEdit() uint64 { return j.lastEdit }
@@ -74,7 +76,7 @@ func (j *Journal) LastEdit() uint64 { return j.lastEdit }
 // Add numbers an edit that no version dated before earliest can include.
 func (j *Journal) Add(edit Edit, earliest nostr.Timestamp) {
 	j.lastEdit++
-	j.append(entry{from: j.lastEdit - 1, to: j.lastEdit, run: j.run, earliest: earliest}, edit)
+	j.append(entry{from: j.lastEdit - 1, to: j.lastEdit, session: j.session, earliest: earliest}, edit)
 	j.trim()
 }
 
@@ -96,14 +98,15 @@ func (j *Journal) Sealed(date nostr.Timestamp) {
 	for i := range j.entries {
 		e := &j.entries[i]
 		if e.to > j.lastSealed {
-			if e.sealed = date; e.run == j.run {
+			e.sealedAt = date
+			if e.session == j.session {
 				e.earliest = date
 			}
 		}
-		e.earliest, e.sealed = min(e.earliest, date), min(e.sealed, date)
+		e.earliest, e.sealedAt = min(e.earliest, date), min(e.sealedAt, date)
 	}
-	j.lastSealed, j.lastShown = j.lastEdit, j.lastEdit
+	j.lastSealed, j.lastSealedOrStored = j.lastEdit, j.lastEdit
 }
 
-// Stored records that a state has all edits so far, so that another run may seal them.
-func (j *Journal) Stored() { j.lastShown = j.lastEdit }
+// Stored records that a state has all edits so far, so that another session may seal them.
+func (j *Journal) Stored() { j.lastSealedOrStored = j.lastEdit }

@@ -38,7 +38,7 @@ func (d *device) do(steps string) *device {
 			d.date++
 		case "restart":
 			d.Stored()
-			d.run = vault.RandomID()
+			d.session = vault.RandomID()
 		case "saved":
 			d.InBase, d.base = d.lastEdit, d.text
 		case "merge":
@@ -102,40 +102,40 @@ func TestAJournalWithNoEntriesLeftReplaysNothing(t *testing.T) {
 }
 
 func TestIncludedIn(t *testing.T) {
-	forgotten := func(d *device, date nostr.Timestamp, runs ...ledger.Run) ledger.Ledger {
-		return ledger.Ledger{Progress: ledger.Progress{Devices: []ledger.Device{{ID: d.device, Forgotten: date, Runs: runs}}}}
+	forgotten := func(d *device, date nostr.Timestamp, sessions ...ledger.Session) ledger.Ledger {
+		return ledger.Ledger{Progress: ledger.Progress{Devices: []ledger.Device{{ID: d.device, Forgotten: date, Sessions: sessions}}}}
 	}
-	another := ledger.Run{ID: vault.RandomID(), Edit: 9}
+	another := ledger.Session{ID: vault.RandomID(), Edit: 9}
 	for name, c := range map[string]struct {
 		steps     string
 		forgotten nostr.Timestamp
-		runs      []ledger.Run
+		sessions  []ledger.Session
 		want      uint64
 	}{
-		"another run's numbers":             {"a seal", 0, []ledger.Run{another}, 0},
+		"another run's numbers":             {"a seal", 0, []ledger.Session{another}, 0},
 		"sealed by the date":                {"a seal b seal c", 10, nil, 1},
 		"not yet sealed":                    {"a restart", 99, nil, 0},
-		"perhaps sealed by a forgotten run": {"a restart b restart", 10, []ledger.Run{another}, 2},
-		"made after that run":               {"a restart", 9, []ledger.Run{another}, 0},
+		"perhaps sealed by a forgotten run": {"a restart b restart", 10, []ledger.Session{another}, 2},
+		"made after that run":               {"a restart", 9, []ledger.Session{another}, 0},
 	} {
 		d := newDevice().do(c.steps)
-		assert.Equal(t, c.want, d.IncludedIn(forgotten(d, c.forgotten, c.runs...), ledger.Ledger{}), name)
+		assert.Equal(t, c.want, d.IncludedIn(forgotten(d, c.forgotten, c.sessions...), ledger.Ledger{}), name)
 	}
 }
 
 func TestNextProgress(t *testing.T) {
 	d := newDevice().do("a")
-	first := d.run
+	first := d.session
 	d.do("restart b saved restart c")
-	second, third := d.entries[1].run, d.run
-	runsAfter := func(runs ...ledger.Run) []ledger.Run {
-		return d.NextProgress(ledger.Progress{}.With(ledger.Device{ID: d.device, Runs: runs}), 20).Of(d.device).Runs
+	second, third := d.entries[1].session, d.session
+	runsAfter := func(sessions ...ledger.Session) []ledger.Session {
+		return d.NextProgress(ledger.Progress{}.With(ledger.Device{ID: d.device, Sessions: sessions}), 20).Of(d.device).Sessions
 	}
-	assert.Equal(t, []ledger.Run{{ID: third, Edit: 3, Date: 20}}, runsAfter(), "what the base has is not listed anew")
+	assert.Equal(t, []ledger.Session{{ID: third, Edit: 3, Date: 20}}, runsAfter(), "what the base has is not listed anew")
 
 	d.InBase = 0
-	wentOn := ledger.Run{ID: first, Edit: 7, Date: 15}
-	want := []ledger.Run{wentOn, {ID: second, Edit: 2, Date: 20}, {ID: third, Edit: 3, Date: 20}}
+	wentOn := ledger.Session{ID: first, Edit: 7, Date: 15}
+	want := []ledger.Session{wentOn, {ID: second, Edit: 2, Date: 20}, {ID: third, Edit: 3, Date: 20}}
 	assert.Equal(t, want, runsAfter(wentOn), "a run that went on after this state keeps its count")
 }
 

@@ -5,10 +5,10 @@ import "github.com/nostracl/nostracl/nip68/internal/tagset"
 // A Merge returns theirs with the change from base to mine.
 type Merge func(base, mine, theirs string) (string, error)
 
-// Replay makes in theirs, which includes the edits up to included, those that follow.
+// Replay applies to theirs, which includes the edits up to included, those that follow.
 // unsaved leads from the version that the device builds on to its present text.
 //
-// It returns the result with the grants to make again, and the journal to keep if
+// It returns the result with the grants to replay, and the journal to keep if
 // theirs is to be built on. It leaves j as it is.
 func (j Journal) Replay(included uint64, unsaved Edit, theirs Text, merge Merge) (_ Journal, _ Text, grants []Grant, err error) {
 	switch {
@@ -44,7 +44,8 @@ func (j *Journal) replayEntries(included uint64, theirs Text, merge Merge) (_ Te
 		e := j.entries[place]
 		text, next = e.toBefore.apply(textAfter(text, j.entries[next:place])), place+1
 		if pending != nil && pending.after != string(text) {
-			if theirs.Content, err = merge(pending.before, pending.after, theirs.Content); err != nil {
+			theirs.Content, err = merge(pending.before, pending.after, theirs.Content)
+			if err != nil {
 				return Text{}, nil, err
 			}
 			pending = nil

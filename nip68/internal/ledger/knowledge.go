@@ -7,7 +7,6 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/nip68/internal/codec"
-	"github.com/nostracl/nostracl/nip68/internal/vault"
 )
 
 // Knowledge is what one replica knows: all that the versions it received have told,
@@ -17,67 +16,67 @@ type Knowledge struct {
 	Members   Members
 }
 
-// Learn takes in v, and reports whether that brought a removal, a return or a
-// rotation. It also corrects v, and the version that the replica builds on, where
-// one shows what the other has lost. hasOurKey says that v has the viewing key
-// which the replica means to go on with.
-func (k *Knowledge) Learn(v, base *Version, hasOurKey bool) (news bool) {
+// Learned is the result of [Knowledge.Learn].
+type Learned struct {
+	// Version and Base are copies of the arguments, each corrected where the other, or
+	// earlier knowledge, shows what it lost when another program dropped the tag.
+	Version, Base Version
+	// AccessChanged means that a removal, a readmission or a rotation came to light.
+	AccessChanged bool
+}
+
+// Learn adds what v tells to k. base is the version that the replica builds on, and
+// hasOurKey says that v has the viewing key which the replica means to go on with.
+func (k *Knowledge) Learn(v, base Version, hasOurKey bool) Learned {
+	v, base = v.clone(), base.clone()
 	v.Origin.shareEarliest(&base.Origin)
-	news, k.Rotations = v.Rotations > k.Rotations, max(k.Rotations, v.Rotations)
-	isFull, listsRemoved := len(k.Members) > MaxMembers, false
+
+	// This must be asked before v's own removals are known.
+	leaksOurKey := hasOurKey && k.hasRemovedAnyoneListedIn(v)
+	rotated := k.learnRotations(v.Rotations, leaksOurKey)
+	membersChanged := k.learnMembers(&v, &base)
+	removedInVersion := k.inferRemovals(&v)
+	removedInBase := k.inferRemovals(&base)
+	return Learned{Version: v, Base: base, AccessChanged: rotated || membersChanged || removedInVersion || removedInBase}
+}
+
+func (k *Knowledge) hasRemovedAnyoneListedIn(v Version) bool {
+	for id, m := range v.Members {
+		if m.has(listed) && k.Members[id].IsOut() {
+			return true
+		}
+	}
+	return false
+}
+
+// learnRotations reports whether the viewing key must be replaced. A leak counts as one
+// more rotation, so that no replica finds a version with the leaked key safe.
+func (k *Knowledge) learnRotations(inVersion uint64, leaked bool) bool {
+	rotated := inVersion > k.Rotations
+	k.Rotations = max(k.Rotations, inVersion)
+	if leaked {
+		k.Rotations = min(k.Rotations+1, codec.MaxCount)
+	}
+	return rotated || leaked
+}
+
+// learnMembers reports whether v told of a removal or a readmission. It restores the
+// counts of readmissions that v or base has lost.
+func (k *Knowledge) learnMembers(v, base *Version) (changed bool) {
+	isFull := len(k.Members) > MaxMembers
 	for id := range v.Members {
 		mine, known := k.Members[id]
 		if isFull && !known {
 			continue // nothing more will be sealed
 		}
-		theirs := v.restoreReturns(id, mine)
-		news = news || theirs.isAheadOf(mine)
+		theirs := v.restoreReadmissions(id, mine)
+		changed = changed || theirs.isAheadOf(mine)
 		k.Members[id] = mine.join(theirs)
-		if theirs.Returns > mine.Returns {
-			base.restoreReturns(id, theirs)
-		}
-		listsRemoved = listsRemoved || mine.IsOut() && theirs.has(listed)
-	}
-	if listsRemoved && hasOurKey {
-		k.Rotations, news = min(k.Rotations+1, codec.MaxCount), true // so that no version with that key is safe
-	}
-	inVersion, inBase := k.inferRemovals(v), k.inferRemovals(base)
-	return news || inVersion || inBase
-}
-
-// restoreReturns returns a member's entry in v. The count of their returns is lost
-// when a program drops the tag, so a return from before then is taken to be in v.
-func (v *Version) restoreReturns(id vault.ID, known Member) Member {
-	m, ok := v.Members[id]
-	if ok && m.Returns < known.Returns && known.firstListed != 0 && IsBy(known.firstListed, v.Origin.Earliest) {
-		m.Returns, m.firstListed = known.Returns, known.firstListed
-		v.Members[id] = m
-	}
-	return m
-}
-
-// inferRemovals finds the members whom another program must have removed on the way
-// to v, though no tag shows it: they were listed before that program saved, and are
-// gone. Its stale save looks the same, unless they are known to have been invited
-// after the version that it started from. A public document's final version lists
-// nobody, and removes nobody.
-func (k *Knowledge) inferRemovals(v *Version) (found bool) {
-	saved := v.Origin.Date
-	if v.Altered {
-		saved = v.Date
-	}
-	if saved <= 0 || !v.listsAnyone(listed) {
-		return false
-	}
-	for id, m := range k.Members {
-		listedBefore := m.firstListed != 0 && m.firstListed < saved
-		invitedLater := m.has(invitedByReplica) && !IsBy(m.firstListed, v.Origin.Earliest)
-		if listedBefore && !invitedLater && !m.IsOut() && !v.Members[id].has(listed) {
-			m = m.Removed(m.passesForEditor())
-			k.Members[id], v.Members[id], v.KeyIsSafe, found = m, m, false, true
+		if theirs.Readmissions > mine.Readmissions {
+			base.restoreReadmissions(id, theirs)
 		}
 	}
-	return found
+	return changed
 }
 
 // NeedsFork reports whether any member does.
@@ -90,10 +89,10 @@ func (k *Knowledge) NeedsFork() bool {
 	return false
 }
 
-// IsAheadOf reports whether l lacks a removal, a return or a rotation.
+// IsAheadOf reports whether l lacks a removal, a readmission or a rotation.
 func (k *Knowledge) IsAheadOf(l Ledger) bool {
 	for id, m := range k.Members {
-		if m.IsOut() || m.Returns > 0 {
+		if m.IsOut() || m.Readmissions > 0 {
 			if theirs := l.Members[id]; m.isAheadOf(theirs) || theirs.has(listed) && m.Overrules(theirs) {
 				return true
 			}
@@ -107,17 +106,17 @@ func (k *Knowledge) NextMembers(base Members, listings []Listing, date nostr.Tim
 	next := maps.Clone(k.Members)
 	for _, l := range listings {
 		m, before := next[l.ID], base[l.ID]
-		if before.Returns != m.Returns {
+		if before.Readmissions != m.Readmissions {
 			before = Member{}
 		}
 		if before.has(listedAsEditor) {
-			m.marks |= listedAsEditor
-			l.Role = cmp.Or(l.Role, Editor) // their wrap may be unread
+			m.flags |= listedAsEditor
+			l.Role = cmp.Or(l.Role, Editor) // their key tag may be unread
 		} else if l.Role == Editor {
-			m.marks |= promotedByReplica
+			m.flags |= promotedByReplica
 		}
 		if !before.has(listed) {
-			m.marks |= invitedByReplica
+			m.flags |= invitedByReplica
 		}
 		next[l.ID] = m.listedAs(l.Role, date)
 	}

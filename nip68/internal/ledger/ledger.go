@@ -1,7 +1,7 @@
 // Package ledger is what a version says of itself to other replicas, in one tag:
 // whose edits it includes, and who is in or out.
 //
-// What is known of members only grows: a removal beats a grant, and a return beats
+// What is known of members only grows: a removal beats a grant, and a readmission beats
 // the removal before it. So replicas that have received the same versions agree,
 // in whatever order those came. The names are those of docs/replica-formats.md.
 package ledger
@@ -27,7 +27,7 @@ const (
 // A Ledger is the content of the tag.
 type Ledger struct {
 	// These show what another program has changed while it carried the tag along.
-	ViewingKey, Wraps vault.ID
+	ViewingKey, KeyTags vault.ID
 
 	Rotations uint64 // how often the viewing key was replaced on purpose
 	Origin    Origin
@@ -38,9 +38,9 @@ type Ledger struct {
 // Code writes or reads l.
 func (l *Ledger) Code(c *codec.Codec, maxMembers uint64) {
 	c.ID(&l.ViewingKey)
-	c.ID(&l.Wraps)
+	c.ID(&l.KeyTags)
 	c.Count(&l.Rotations)
-	c.ID(&l.Origin.UnmarkedWrap)
+	c.ID(&l.Origin.UnmarkedKeyTag)
 	c.Date(&l.Origin.Earliest)
 	c.Date(&l.Origin.Date)
 	l.Progress.code(c)
@@ -84,8 +84,8 @@ func (l *Ledger) capDates(limit nostr.Timestamp) {
 	for i := range l.Progress.Devices {
 		d := &l.Progress.Devices[i]
 		dates = append(dates, &d.Forgotten)
-		for j := range d.Runs {
-			dates = append(dates, &d.Runs[j].Date)
+		for j := range d.Sessions {
+			dates = append(dates, &d.Sessions[j].Date)
 		}
 	}
 	for _, date := range dates {

@@ -26,28 +26,28 @@ func tagged(t *testing.T, l Ledger, date nostr.Timestamp) *nostr.Event {
 }
 
 func TestRead(t *testing.T) {
-	key, wraps, other := vault.ID{1}, vault.ID{2}, vault.ID{3}
+	key, keyTags, other := vault.ID{1}, vault.ID{2}, vault.ID{3}
 	for name, c := range map[string]struct {
-		keyInTag, key, wraps vault.ID
-		altered, safe        bool
-		rotations            uint64
+		keyInTag, key, keyTags vault.ID
+		altered, safe          bool
+		rotations              uint64
 	}{
-		"as it was sealed":       {key, key, wraps, false, true, 0},
+		"as it was sealed":       {key, key, keyTags, false, true, 0},
 		"with other wraps":       {key, key, other, true, true, 0},
 		"with another key":       {key, other, other, true, false, 1},
 		"with its first viewers": {vault.ID{}, key, other, true, false, 0},
 	} {
-		v := Read(editors, tagged(t, Ledger{ViewingKey: c.keyInTag, Wraps: wraps}, 9), c.key, c.wraps)
-		want := Ledger{ViewingKey: c.key, Wraps: wraps, Rotations: c.rotations, Members: Members{}}
+		v := Read(editors, tagged(t, Ledger{ViewingKey: c.keyInTag, KeyTags: keyTags}, 9), c.key, c.keyTags)
+		want := Ledger{ViewingKey: c.key, KeyTags: keyTags, Rotations: c.rotations, Members: Members{}}
 		assert.Equal(t, Version{Ledger: want, Date: 9, Tagged: true, Altered: c.altered, KeyIsSafe: c.safe}, v, name)
 	}
-	untagged := Read(editors, &nostr.Event{CreatedAt: 9}, key, wraps)
+	untagged := Read(editors, &nostr.Event{CreatedAt: 9}, key, keyTags)
 	assert.Equal(t, Version{Ledger: Ledger{ViewingKey: key, Origin: Origin{Earliest: 9, Date: 9}, Members: Members{}}, Date: 9, Altered: true}, untagged)
 }
 
 func TestATagPastItsLimitIsNotRead(t *testing.T) {
 	evt := tagged(t, Ledger{}, 9)
-	evt.Tags[0][2] += strings.Repeat("\n", maxTagLen) // base64 would pass over these
+	evt.Tags[0][2] += strings.Repeat("\n", maxTagLen) // base64 would skip these
 	assert.False(t, Read(editors, evt, vault.ID{}, vault.ID{}).Tagged)
 }
 
@@ -55,15 +55,15 @@ func TestWhatIsForgottenLeavesADate(t *testing.T) {
 	var p Progress
 	for i := range byte(maxDevices + 1) {
 		d := Device{ID: vault.ID{i}}
-		for j := range byte(maxRuns + 1) {
-			d = d.With(Run{ID: vault.ID{j}, Edit: 1, Date: 100*nostr.Timestamp(i) + 1 + nostr.Timestamp(j)})
+		for j := range byte(maxSessions + 1) {
+			d = d.With(Session{ID: vault.ID{j}, Edit: 1, Date: 100*nostr.Timestamp(i) + 1 + nostr.Timestamp(j)})
 		}
 		p = p.With(d)
 	}
-	assert.Equal(t, Device{Forgotten: maxRuns + 1}, p.Of(vault.ID{0}))
+	assert.Equal(t, Device{Forgotten: maxSessions + 1}, p.Of(vault.ID{0}))
 	assert.Equal(t, nostr.Timestamp(101), p.Of(vault.ID{1}).Forgotten)
-	assert.Len(t, p.Of(vault.ID{1}).Runs, maxRuns)
-	assert.False(t, IsBy(0, 0), "zero is no date")
+	assert.Len(t, p.Of(vault.ID{1}).Sessions, maxSessions)
+	assert.False(t, OnOrBefore(0, 0), "zero is no date")
 }
 
 func TestJoiningIsTheSameInAnyOrder(t *testing.T) {
@@ -96,16 +96,16 @@ func TestIsAheadOf(t *testing.T) {
 }
 
 // untaggedOn is a version that lists only a stranger, and may have missed what came after earliest.
-func untaggedOn(earliest, date nostr.Timestamp) *Version {
+func untaggedOn(earliest, date nostr.Timestamp) Version {
 	members := Members{stranger: {0, listed | listedAsEditor | hadEditingKey, 1}}
-	return &Version{Ledger: Ledger{Origin: Origin{Earliest: earliest, Date: date}, Members: members}, Date: date, Altered: true}
+	return Version{Ledger: Ledger{Origin: Origin{Earliest: earliest, Date: date}, Members: members}, Date: date, Altered: true}
 }
 
 func TestWhoIsTakenForRemovedByAProgramWithoutTheTag(t *testing.T) {
 	const madeEditor = hadEditingKey | promotedByReplica
 	for name, c := range map[string]struct {
 		known Member
-		want  marks
+		want  flags
 	}{
 		"a viewer":                        {Member{0, wasViewer, 4}, revoked},
 		"one that another program added":  {Member{0, wasViewer, 7}, revoked},
@@ -119,9 +119,9 @@ func TestWhoIsTakenForRemovedByAProgramWithoutTheTag(t *testing.T) {
 		"one whose promotion it may miss": {Member{0, madeEditor | wasViewer, 4}, revoked},
 	} {
 		k := Knowledge{Members: Members{someone: c.known}}
-		news := k.Learn(untaggedOn(5, 9), new(Version), false)
-		assert.Equal(t, c.known.marks|c.want, k.Members[someone].marks, name)
-		assert.Equal(t, c.want != 0, news, name)
+		learned := k.Learn(untaggedOn(5, 9), Version{}, false)
+		assert.Equal(t, c.known.flags|c.want, k.Members[someone].flags, name)
+		assert.Equal(t, c.want != 0, learned.AccessChanged, name)
 	}
 }
 
@@ -135,29 +135,30 @@ func TestAReturnOutlivesTheTag(t *testing.T) {
 		"not yet sealed":             {Member{1, 0, 0}, 0},
 	} {
 		k, v := Knowledge{Members: Members{stranger: c.known}}, untaggedOn(5, 9)
-		k.Learn(v, new(Version), false)
-		assert.Equal(t, c.want, v.Members[stranger].Returns, name)
+		assert.Equal(t, c.want, k.Learn(v, Version{}, false).Version.Members[stranger].Readmissions, name)
+		assert.Equal(t, untaggedOn(5, 9), v, "the argument is unchanged")
 	}
 
 	k, base := Knowledge{Members: Members{}}, untaggedOn(5, 9)
-	k.Learn(&Version{Ledger: Ledger{Members: Members{stranger: {1, listed, 3}, someone: {1, listed | invitedByReplica, 3}}}}, base, false)
-	assert.Equal(t, uint64(1), base.Members[stranger].Returns, "in the base too")
+	learned := k.Learn(Version{Ledger: Ledger{Members: Members{stranger: {1, listed, 3}, someone: {1, listed | invitedByReplica, 3}}}}, base, false)
+	assert.Equal(t, uint64(1), learned.Base.Members[stranger].Readmissions, "in the base too")
+	assert.Equal(t, untaggedOn(5, 9), base, "the argument is unchanged")
 
-	base = &Version{Ledger: Ledger{Origin: Origin{Earliest: 5}, Members: Members{}}}
+	base = Version{Ledger: Ledger{Origin: Origin{Earliest: 5}, Members: Members{}}}
 	k = Knowledge{Members: Members{}}
-	k.Learn(&Version{Ledger: Ledger{Members: Members{someone: {1, listed, 3}}}}, base, false)
-	assert.True(t, k.IsAheadOf(base.Ledger), "but not in one that lacks them")
+	learned = k.Learn(Version{Ledger: Ledger{Members: Members{someone: {1, listed, 3}}}}, base, false)
+	assert.True(t, k.IsAheadOf(learned.Base.Ledger), "but not in one that lacks them")
 }
 
-func TestOnlyTheSameUnmarkedWrapSharesADate(t *testing.T) {
+func TestOnlyTheSameUnmarkedKeyTagSharesADate(t *testing.T) {
 	for name, c := range map[string]struct {
 		mine, theirs vault.ID
 		want         nostr.Timestamp
 	}{"the same": {someone, someone, 2}, "another": {someone, stranger, 9}, "none": {vault.ID{}, vault.ID{}, 9}} {
 		v, base := untaggedOn(9, 9), untaggedOn(2, 2)
-		v.Origin.UnmarkedWrap, base.Origin.UnmarkedWrap = c.theirs, c.mine
-		(&Knowledge{Members: Members{}}).Learn(v, base, false)
-		assert.Equal(t, c.want, v.UntrackedUntil(someone), name)
+		v.Origin.UnmarkedKeyTag, base.Origin.UnmarkedKeyTag = c.theirs, c.mine
+		learned := (&Knowledge{Members: Members{}}).Learn(v, base, false)
+		assert.Equal(t, c.want, learned.Version.UntrackedUntil(someone), name)
 	}
 }
 
@@ -166,7 +167,7 @@ func TestFullKnowledgeTakesInRemovalsButNobodyNew(t *testing.T) {
 	for i := range MaxMembers {
 		k.Members[editors.Hash(strconv.Itoa(i))] = Member{}
 	}
-	k.Learn(&Version{Ledger: Ledger{Members: Members{someone: {0, revoked, 1}, stranger: {0, listed, 1}}}}, new(Version), false)
+	k.Learn(Version{Ledger: Ledger{Members: Members{someone: {0, revoked, 1}, stranger: {0, listed, 1}}}}, Version{}, false)
 	assert.True(t, k.Members[someone].IsOut())
 	assert.Len(t, k.Members, MaxMembers+1)
 }

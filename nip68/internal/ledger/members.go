@@ -20,15 +20,15 @@ type Members map[vault.ID]Member
 
 // A Member is what has happened to someone since they were last let in.
 type Member struct {
-	Returns     uint64 // how often they were let back in
-	marks       marks
-	firstListed nostr.Timestamp // or zero
+	Readmissions uint64 // how often they were let back in
+	flags        flags
+	firstListed  nostr.Timestamp // or zero
 }
 
-type marks uint8
+type flags uint8
 
 const (
-	revoked           marks = 1 << iota // removed as a viewer
+	revoked           flags = 1 << iota // removed as a viewer
 	delisted                            // removed as an editor
 	invitedByReplica                    // and not by another program
 	promotedByReplica                   // likewise
@@ -37,11 +37,11 @@ const (
 	listed                              // in the version that has this entry
 	listedAsEditor
 
-	aboutOneVersion = listed | listedAsEditor
-	keptOnReturn    = promotedByReplica | hadEditingKey
+	aboutOneVersion   = listed | listedAsEditor
+	keptOnReadmission = promotedByReplica | hadEditingKey
 )
 
-// A Role is zero where a wrap is damaged or has not been read.
+// A Role is zero where a key tag is damaged or has not been read.
 type Role int
 
 // The roles, as the formats number them.
@@ -56,7 +56,7 @@ type Listing struct {
 	Role Role
 }
 
-func (m Member) has(some marks) bool { return m.marks&some != 0 }
+func (m Member) has(some flags) bool { return m.flags&some != 0 }
 
 // IsOut reports whether they were revoked or delisted.
 func (m Member) IsOut() bool { return m.has(revoked | delisted) }
@@ -67,44 +67,41 @@ func (m Member) HadEditingKey() bool { return m.has(hadEditingKey) }
 // NeedsFork reports whether they were revoked, which does not take away the editing key.
 func (m Member) NeedsFork() bool { return m.has(revoked) && m.has(hadEditingKey) }
 
-// Overrules reports whether m takes away the wrap of a version that has that entry.
-func (m Member) Overrules(inVersion Member) bool { return m.IsOut() || m.Returns > inVersion.Returns }
+// Overrules reports whether m takes away the key tag of a version that has that entry.
+func (m Member) Overrules(inVersion Member) bool {
+	return m.IsOut() || m.Readmissions > inVersion.Readmissions
+}
 
-// Returned is m after being let back in.
-func (m Member) Returned() Member {
-	return Member{Returns: m.Returns + 1, marks: m.marks & keptOnReturn}
+// Readmitted is m after being let back in.
+func (m Member) Readmitted() Member {
+	return Member{Readmissions: m.Readmissions + 1, flags: m.flags & keptOnReadmission}
 }
 
 // Removed is m after being delisted as an editor, or else revoked.
 func (m Member) Removed(editor bool) Member {
-	if m.marks &^= aboutOneVersion; editor {
-		m.marks |= delisted
+	m.flags &^= aboutOneVersion
+	if editor {
+		m.flags |= delisted
 	} else {
-		m.marks |= revoked
+		m.flags |= revoked
 	}
 	return m
 }
 
-// passesForEditor reports whether another program that removed them can be taken to
-// have known that they were an editor. It may have missed a replica's promotion.
-func (m Member) passesForEditor() bool {
-	return m.has(hadEditingKey) && (!m.has(promotedByReplica) || !m.has(wasViewer))
-}
-
-// isAheadOf reports whether m knows of a removal or a return that other does not.
+// isAheadOf reports whether m knows of a removal or a readmission that other does not.
 func (m Member) isAheadOf(other Member) bool {
-	return m.Returns > other.Returns || m.Returns == other.Returns && m.IsOut() && !other.IsOut()
+	return m.Readmissions > other.Readmissions || m.Readmissions == other.Readmissions && m.IsOut() && !other.IsOut()
 }
 
 // join returns what both know, which is about no one version.
 func (m Member) join(other Member) Member {
-	if m.Returns < other.Returns {
+	if m.Readmissions < other.Readmissions {
 		m, other = other, m
 	}
-	if m.Returns > other.Returns {
-		other = Member{marks: other.marks & keptOnReturn}
+	if m.Readmissions > other.Readmissions {
+		other = Member{flags: other.flags & keptOnReadmission}
 	}
-	m.marks = (m.marks | other.marks) &^ aboutOneVersion
+	m.flags = (m.flags | other.flags) &^ aboutOneVersion
 	if other.firstListed != 0 {
 		m = m.listedOn(other.firstListed)
 	}
@@ -122,11 +119,11 @@ func (m Member) listedOn(date nostr.Timestamp) Member {
 func (m Member) listedAs(role Role, date nostr.Timestamp) Member {
 	switch {
 	case role == Editor:
-		m.marks |= listed | listedAsEditor | hadEditingKey
-	case m.has(listedAsEditor): // until this version, which is a final one or has damaged their wrap
-		m.marks = m.marks&^listedAsEditor | listed
+		m.flags |= listed | listedAsEditor | hadEditingKey
+	case m.has(listedAsEditor): // until this version, which is a final one or has damaged their key tag
+		m.flags = m.flags&^listedAsEditor | listed
 	default:
-		m.marks |= listed | wasViewer
+		m.flags |= listed | wasViewer
 	}
 	return m.listedOn(date)
 }
@@ -141,8 +138,8 @@ func (members *Members) Code(c *codec.Codec, limit uint64) {
 	codec.List(c, &ids, limit, func(id *vault.ID) {
 		c.ID(id)
 		m = (*members)[*id]
-		c.Count(&m.Returns)
-		codec.Number(c, &m.marks, math.MaxUint8)
+		c.Count(&m.Readmissions)
+		codec.Number(c, &m.flags, math.MaxUint8)
 		c.Date(&m.firstListed)
 		if c.Reading() {
 			(*members)[*id] = m

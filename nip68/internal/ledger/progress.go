@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	maxDevices = 64
-	maxRuns    = 16 // of each device, so that one's restarts push out no other
+	maxDevices  = 64
+	maxSessions = 16 // of each device, so that one's restarts push out no other
 )
 
 // Progress says whose edits a version includes. What no longer fits leaves a date
@@ -25,12 +25,12 @@ type Progress struct {
 type Device struct {
 	ID        vault.ID
 	Forgotten nostr.Timestamp
-	Runs      []Run // the one that saved last comes last
+	Sessions  []Session // the one that saved last comes last
 }
 
-// A Run lasts until the program ends. Edits are numbered across runs, but an old
+// A Session lasts until the program ends. Edits are numbered across sessions, but an old
 // state uses numbers again, so a number alone names no edit.
-type Run struct {
+type Session struct {
 	ID   vault.ID
 	Edit uint64          // the last that is included
 	Date nostr.Timestamp // of the version that added it
@@ -41,7 +41,7 @@ func (p *Progress) code(c *codec.Codec) {
 	codec.List(c, &p.Devices, maxDevices, func(d *Device) {
 		c.ID(&d.ID)
 		c.Date(&d.Forgotten)
-		codec.List(c, &d.Runs, maxRuns, func(r *Run) {
+		codec.List(c, &d.Sessions, maxSessions, func(r *Session) {
 			c.ID(&r.ID)
 			c.Count(&r.Edit)
 			c.Date(&r.Date)
@@ -49,7 +49,7 @@ func (p *Progress) code(c *codec.Codec) {
 	})
 }
 
-// Of returns a device with no runs if p does not list it.
+// Of returns a device with no sessions if p does not list it.
 func (p Progress) Of(id vault.ID) Device {
 	for _, d := range p.Devices {
 		if d.ID == id {
@@ -70,17 +70,17 @@ func (p Progress) With(d Device) Progress {
 }
 
 // With returns a copy of d in which r has saved last.
-func (d Device) With(r Run) Device {
-	d.Runs = append(slices.DeleteFunc(slices.Clone(d.Runs), func(other Run) bool { return other.ID == r.ID }), r)
-	return d.keeping(maxRuns)
+func (d Device) With(r Session) Device {
+	d.Sessions = append(slices.DeleteFunc(slices.Clone(d.Sessions), func(other Session) bool { return other.ID == r.ID }), r)
+	return d.keeping(maxSessions)
 }
 
-func (d Device) keeping(runs int) Device {
-	for len(d.Runs) > runs {
-		d.Forgotten, d.Runs = max(d.Forgotten, d.Runs[0].Date), d.Runs[1:]
+func (d Device) keeping(sessions int) Device {
+	for len(d.Sessions) > sessions {
+		d.Forgotten, d.Sessions = max(d.Forgotten, d.Sessions[0].Date), d.Sessions[1:]
 	}
 	return d
 }
 
-// IsBy reports whether date is no later than a limit that may be absent.
-func IsBy(date, limit nostr.Timestamp) bool { return limit > 0 && date <= limit }
+// OnOrBefore reports whether date is no later than a limit that may be absent.
+func OnOrBefore(date, limit nostr.Timestamp) bool { return limit > 0 && date <= limit }

@@ -14,26 +14,26 @@ const (
 	newViewingKey
 )
 
-// setWraps makes wraps the document's, all or nothing. Every change of members
-// ends here, so the viewing key exists exactly while a wrap holds it. A new key
+// setKeyTags makes key tags the document's, all or nothing. Every change of members
+// ends here, so the viewing key exists exactly while a key tag holds it. A new key
 // needs every role known, and the slice must be the caller's own.
-func (d *Document) setWraps(wraps []wrap, choice viewingKeyChoice) error {
+func (d *Document) setKeyTags(keyTags []keyTag, choice viewingKeyChoice) error {
 	viewing := d.viewing
 	if choice == newViewingKey {
-		wraps = slices.DeleteFunc(wraps, func(w wrap) bool { return d.isViewingKey(w.member()) })
+		keyTags = slices.DeleteFunc(keyTags, func(w keyTag) bool { return d.isViewingKey(w.member()) })
 	}
 	rekeyed := false
 	switch {
-	case !d.hasViewer(wraps):
+	case !d.hasViewer(keyTags):
 		viewing = keys.Secret{}
 	case choice == newViewingKey || viewing.IsZero():
 		viewing, rekeyed = keys.NewSecret(), true
 	}
 
-	wraps = d.inWritingOrder(wraps)
-	failures := make([]error, len(wraps))
-	onAllCores(len(wraps), func(i int) {
-		switch w := &wraps[i]; {
+	keyTags = d.inWritingOrder(keyTags)
+	failures := make([]error, len(keyTags))
+	onAllCores(len(keyTags), func(i int) {
+		switch w := &keyTags[i]; {
 		case w.role == Editor && w.pending:
 			failures[i] = w.write(d.editing, d.editing)
 		case w.role == Viewer && (w.pending || rekeyed):
@@ -44,32 +44,32 @@ func (d *Document) setWraps(wraps []wrap, choice viewingKeyChoice) error {
 		return err
 	}
 
-	d.wraps, d.viewing = wraps, viewing
+	d.keyTags, d.viewing = keyTags, viewing
 	return nil
 }
 
-// hasViewer reads as few wraps as it can, from the end, where viewers normally are.
-func (d *Document) hasViewer(wraps []wrap) bool {
-	found := slices.ContainsFunc(wraps, func(w wrap) bool { return w.role == Viewer })
-	for i := len(wraps) - 1; i >= 0 && !found && !d.viewing.IsZero(); i-- {
-		d.learnRole(&wraps[i])
-		found = wraps[i].role == Viewer
+// hasViewer reads as few key tags as it can, from the end, where viewers normally are.
+func (d *Document) hasViewer(keyTags []keyTag) bool {
+	found := slices.ContainsFunc(keyTags, func(w keyTag) bool { return w.role == Viewer })
+	for i := len(keyTags) - 1; i >= 0 && !found && !d.viewing.IsZero(); i-- {
+		d.learnRole(&keyTags[i])
+		found = keyTags[i].role == Viewer
 	}
 	return found
 }
 
 // inWritingOrder puts editors first, as the draft does, and viewers last, where an
-// editor looks for the viewing key. A wrap that was not read is taken for an
+// editor looks for the viewing key. A key tag that was not read is assumed to be an
 // editor's if there are no viewers, or if it already stands before an editor's.
-func (d *Document) inWritingOrder(wraps []wrap) []wrap {
+func (d *Document) inWritingOrder(keyTags []keyTag) []keyTag {
 	lastEditor := -1
-	for i, w := range wraps {
+	for i, w := range keyTags {
 		if w.role == Editor && !w.pending || d.viewing.IsZero() {
 			lastEditor = i
 		}
 	}
-	var byRole [Editor + 1][]wrap
-	for i, w := range wraps {
+	var byRole [Editor + 1][]keyTag
+	for i, w := range keyTags {
 		place := w.role
 		if !w.known && i <= lastEditor {
 			place = Editor

@@ -13,8 +13,8 @@ import (
 // old version does to a revocation. Call it after [Document.Rebase], and
 // [Document.Revoke] them again before you write anything new.
 //
-// Pass the versions that you have fetched, and your own that a relay took, in any
-// order. It passes over those that [Newest] would. It cannot tell a member who was
+// Pass the versions that you have fetched, and your own that a relay accepted, in any
+// order. It skips those that [Newest] would. It cannot tell a member who was
 // let back in on purpose, so it lists them too.
 //
 // A stale save can also bring back a removed viewer's key without their name. If

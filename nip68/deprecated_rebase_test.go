@@ -150,12 +150,12 @@ func TestRebaseMembers(t *testing.T) {
 }
 
 func TestRebaseOntoAnotherProgramsRemoval(t *testing.T) {
-	alice, bob, carol, toItself := wrap(kit.Alice, editing), wrap(kit.Bob, viewing), wrap(kit.Carol, viewing), wrap(viewing, viewing)
+	alice, bob, carol, toItself := keyTag(kit.Alice, editing), keyTag(kit.Bob, viewing), keyTag(kit.Carol, viewing), keyTag(viewing, viewing)
 	base := handWritten(textFor(viewing), alice, bob, carol, toItself)
 	for name, newest := range map[string]*nostr.Event{
 		"without a rotation":         handWritten(textFor(viewing), alice, bob, toItself),
-		"by leaving a wrap as it is": handWritten(textFor(stale), alice, carol, wrap(kit.Bob, stale)),
-		"with a wrap to the old key": handWritten(textFor(stale), alice, wrap(kit.Bob, stale), wrap(viewing, stale)),
+		"by leaving a wrap as it is": handWritten(textFor(stale), alice, carol, keyTag(kit.Bob, stale)),
+		"with a wrap to the old key": handWritten(textFor(stale), alice, keyTag(kit.Bob, stale), keyTag(viewing, stale)),
 	} {
 		doc := open(t, base, kit.Alice)
 		kit.Must(doc.Members())
@@ -280,15 +280,15 @@ func TestRebaseKeepsARemovalThatTheDocumentWasOpenedWith(t *testing.T) {
 	requireRemoved(t, seal(t, doc), kit.Carol, base)
 }
 
-func TestRebasingAnEditReadsFewWraps(t *testing.T) {
+func TestRebasingAnEditReadsFewKeyTags(t *testing.T) {
 	base := seal(t, newDocument(t, append(crowd(98), editor(kit.Alice), editor(kit.Bob))...))
 	newest := saved(t, base, 1, write("theirs"), grant(viewer(kit.Carol)))
 	// Every key agreement allocates, so allocations count them.
-	everyWrap := testing.AllocsPerRun(1, func() { kit.Must(open(t, base, kit.Alice).Members()) })
+	everyKeyTag := testing.AllocsPerRun(1, func() { kit.Must(open(t, base, kit.Alice).Members()) })
 	assert.Less(t, testing.AllocsPerRun(1, func() {
 		doc := open(t, base, kit.Alice)
 		require.NoError(t, doc.Rebase(base, newest, nil))
 		assert.Empty(t, doc.Readmitted(base, newest))
 		seal(t, doc)
-	}), everyWrap/2)
+	}), everyKeyTag/2)
 }

@@ -13,49 +13,54 @@ import (
 	"github.com/nostracl/nostracl/internal/payload"
 )
 
-// wrapLen is the length of every payload that holds a key in hex.
-const wrapLen = 176
+// keyTagLen is the length of every payload that holds a key in hex.
+const keyTagLen = 176
 
 var errNotOnCurve = errors.New("the public key is not on the curve")
 
-// A wrap is a p tag that carries a secret key, and what an editor knows of it.
-type wrap struct {
+// A keyTag is a p tag that carries a secret key, and what an editor knows of it.
+type keyTag struct {
 	tag     nostr.Tag // "p", member, relay, payload; never changed in place
 	known   bool      // role has been found out, which takes a key agreement
-	role    Role      // zero if the wrap is damaged, or holds an old key
+	role    Role      // zero if the key tag is damaged, or holds an old key
 	pending bool      // the payload for role is yet to be written
 	channel channel
 }
 
-func isWrap(tag nostr.Tag) bool {
+func isKeyTag(tag nostr.Tag) bool {
 	return len(tag) >= 4 && tag[0] == "p" && payload.HasShape(tag[3])
 }
 
-func newWrap(m Member) wrap {
-	return wrap{tag: nostr.Tag{"p", m.PubKey, m.Relay, ""}, known: true, role: m.Role, pending: true}
+func newKeyTag(m Member) keyTag {
+	return keyTag{tag: nostr.Tag{"p", m.PubKey, m.Relay, ""}, known: true, role: m.Role, pending: true}
 }
 
-func (w wrap) member() string  { return w.tag[1] }
-func (w wrap) relay() string   { return w.tag[2] }
-func (w wrap) payload() string { return w.tag[3] }
+func (w keyTag) member() string  { return w.tag[1] }
+func (w keyTag) relay() string   { return w.tag[2] }
+func (w keyTag) payload() string { return w.tag[3] }
 
-func (w *wrap) setRelay(relay string) {
+// A keyTagText is a key tag's tag in a form that can be the key of a map.
+type keyTagText struct{ member, relay, payload string }
+
+func (w keyTag) text() keyTagText { return keyTagText{w.member(), w.relay(), w.payload()} }
+
+func (w *keyTag) setRelay(relay string) {
 	w.tag = slices.Clone(w.tag)
 	w.tag[2] = relay
 }
 
-// read returns what the wrap holds, or "" if it is damaged.
-func (w *wrap) read(editing keys.Secret) string {
-	if len(w.payload()) != wrapLen || w.channel.connect(editing, w.member()) != nil {
+// read returns what the key tag holds, or "" if it is damaged.
+func (w *keyTag) read(editing keys.Secret) string {
+	if len(w.payload()) != keyTagLen || w.channel.connect(editing, w.member()) != nil {
 		return ""
 	}
 	held, _ := w.channel.decrypt(w.payload())
 	return strings.ToLower(held)
 }
 
-// otherKey returns the key in the wrap, unless that is the editing key or the
-// wrap is damaged. It remembers an editor's wrap, so as to read it only once.
-func (w *wrap) otherKey(editing keys.Secret) keys.Secret {
+// otherKey returns the key in the key tag, unless that is the editing key or the
+// key tag is damaged. It remembers an editor's key tag, so as to read it only once.
+func (w *keyTag) otherKey(editing keys.Secret) keys.Secret {
 	if w.role == Editor {
 		return keys.Secret{}
 	}
@@ -68,12 +73,12 @@ func (w *wrap) otherKey(editing keys.Secret) keys.Secret {
 	return keys.Secret{}
 }
 
-// write puts secret in the wrap.
-func (w *wrap) write(editing, secret keys.Secret) error {
+// write puts secret in the key tag.
+func (w *keyTag) write(editing, secret keys.Secret) error {
 	return w.writeWithNonce(editing, secret, payload.NewNonce())
 }
 
-func (w *wrap) writeWithNonce(editing, secret keys.Secret, nonce [32]byte) error {
+func (w *keyTag) writeWithNonce(editing, secret keys.Secret, nonce [32]byte) error {
 	if err := w.channel.connect(editing, w.member()); err != nil {
 		return err
 	}
