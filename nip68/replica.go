@@ -106,7 +106,8 @@ func newReplica(doc *Document, merge func(base, mine, theirs string) (string, er
 	if doc.role != Editor {
 		return nil, ErrReadOnly
 	}
-	// The editing key's conversation with itself is the same whether a key tag held that key or its negation.
+	// The editing key's conversation with itself is the same whether a key tag held that
+	// key or its negation.
 	var own channel
 	if err := own.connect(doc.editing, doc.editing.Public()); err != nil {
 		return nil, fmt.Errorf("nip68: %w", err)

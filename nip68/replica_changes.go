@@ -68,7 +68,8 @@ func (r *Replica) recordChanges() {
 	r.takeSnapshot()
 }
 
-// recordMemberChanges enters removals and readmissions in what the replica knows, and returns the grants.
+// recordMemberChanges enters removals and readmissions in what the replica knows, and
+// returns the grants.
 func (r *Replica) recordMemberChanges() (grants []journal.Grant) {
 	oldKey, anyRevoked := r.snapshot.viewing.Public(), false
 	for pubkey, removal := range r.doc.removals {

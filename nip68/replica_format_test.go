@@ -206,6 +206,36 @@ func TestAFalseDateInATagDoesNotLast(t *testing.T) {
 	assert.Contains(t, linesOf(r.Document().Content), "b")
 }
 
+func TestALeakedKeyIsReplacedEvenIfRotationsCannotBeCounted(t *testing.T) {
+	first := firstTagged(t)
+	in, r := newInsider(t, first), replicaOf(t, first, kit.Alice)
+	require.NoError(t, r.Receive(in.retag(t, *first, in.tag(ledgerOf(math.MaxUint32, 0)))))
+	relisted := saved(t, save(t, r, 61, revoke(kit.Carol)), 62, grant(viewer(kit.Carol)))
+	save(t, r, 70, add("a"))
+	next(t, r, 71, add("secret"))
+	require.NoError(t, r.Receive(relisted))
+	requireRemoved(t, next(t, r, 72), kit.Carol, relisted)
+}
+
+func TestTheWorkedExample(t *testing.T) {
+	doc := newDocument(t, editor(kit.Alice), editor(kit.Bob), viewer(kit.Carol), viewer(kit.Dave))
+	doc.Content = "bread"
+	alices := kit.Must(nip68.NewReplica(doc, nil, nip68.MergeList))
+	v1 := save(t, alices, 100)
+	bobs := replicaOf(t, v1, kit.Bob)
+	v2 := save(t, alices, 101, add("milk"), revoke(kit.Carol))
+	v3 := save(t, bobs, 102, add("eggs"))
+	assert.Equal(t, "bread\neggs", open(t, v3, kit.Carol).Content)
+
+	require.NoError(t, alices.Receive(v3))
+	v4 := save(t, alices, 103)
+	assert.Equal(t, "bread\neggs\nmilk", open(t, v4, kit.Dave).Content)
+	requireRemoved(t, v4, kit.Carol, v1, v3)
+	requireShutOut(t, v4, keyOf(t, v2, kit.Dave))
+	require.NoError(t, bobs.Receive(v4))
+	requireSettled(t, bobs)
+}
+
 func TestAFullTagNeedsAFork(t *testing.T) {
 	first := firstTagged(t)
 	in := newInsider(t, first)
@@ -225,6 +255,8 @@ func TestAFullTagNeedsAFork(t *testing.T) {
 		save(t, r, 61, add("a"))
 		require.NoError(t, c.change(r.Document()))
 		requireStuck(t, r, nip68.ErrTooLarge)
+		_, err := r.Document().Seal(second(62))
+		require.ErrorIs(t, err, nip68.ErrTooLarge, "a version without the tag would lose other editors' edits")
 		fork := save(t, kit.Must(nip68.NewReplica(kit.Must(r.Document().Fork()), nil, nil)), 62)
 		assert.Equal(t, "text\na", open(t, fork, kit.Carol).Content, name)
 	}

@@ -44,6 +44,14 @@ func firstTagged(t require.TestingT) *nostr.Event {
 	return next(t, kit.Must(nip68.NewReplica(doc, nil, nil)), 0)
 }
 
+// firstPublic is the first version of a public document that Alice and Bob edit.
+func firstPublic(t require.TestingT) *nostr.Event {
+	doc := kit.Must(nip68.New(kind, "plan"))
+	doc.Content = "text"
+	require.NoError(t, doc.Grant(editor(kit.Alice), editor(kit.Bob)))
+	return next(t, kit.Must(nip68.NewReplica(doc, nil, nil)), 0)
+}
+
 func add(line string) change {
 	return func(d *nip68.Document) error { d.Content += "\n" + line; return nil }
 }

@@ -76,10 +76,7 @@ func TestAnUnpublishedVersionIsSealedAgainWhenALosingVersionRemovesAViewer(t *te
 }
 
 func TestAnUnpublishedVersionIsSealedAgainWhenALosingVersionEncrypts(t *testing.T) {
-	doc := kit.Must(nip68.New(kind, "plan"))
-	doc.Content = "text"
-	require.NoError(t, doc.Grant(editor(kit.Alice), editor(kit.Bob)))
-	first := next(t, kit.Must(nip68.NewReplica(doc, nil, nil)), 0)
+	first := firstPublic(t)
 	lost := save(t, replicaOf(t, first, kit.Bob), 1, (*nip68.Document).Encrypt)
 
 	alices := replicaOf(t, first, kit.Alice)

@@ -23,7 +23,8 @@ import (
 //
 // The document of a replica is sealed through that replica, so the version has its tag,
 // and other editors can replay what it lacks. Unlike [Replica.Next], Seal returns a new
-// version even if nothing has changed, or if [Replica.Receive] has failed.
+// version even if nothing has changed, or if [Replica.Receive] has failed. If the tag is
+// full, which takes 20,000 present and former members, it returns [ErrTooLarge].
 //
 // This has nothing to do with the seal of NIP-59.
 func (d *Document) Seal(now time.Time) (*nostr.Event, error) {
