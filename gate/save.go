@@ -141,8 +141,10 @@ func storeError(err error) error {
 	return opaque.WithCause(scan.ErrStore, err)
 }
 
+// has gives the date too, because slicestore has no index of ids.
 func (l lookup) has(evt *nostr.Event) (bool, error) {
-	found, err := l.matching(nostr.Filter{IDs: []string{evt.ID}}, l.pastMaxScan()).All()
+	f := nostr.Filter{IDs: []string{evt.ID}, Since: &evt.CreatedAt, Until: &evt.CreatedAt}
+	found, err := l.matching(f, l.pastMaxScan()).All()
 	return len(found) > 0, exceptIncomplete(err)
 }
 
