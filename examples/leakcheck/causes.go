@@ -153,6 +153,12 @@ var (
 		rule:     "Delete only what belongs to the key that signed the request.",
 		call:     "gate.Obsolete; on khatru, gate.Install",
 	}
+	oldVersionServed = &cause{
+		harm: contentServed, brief: "it is served",
+		headline: "The relay serves the public version of an article that its author restricted and then deleted.",
+		rule:     "Store each id only once, and remove every older version of an event that is replaced or deleted.",
+		call:     "gate.Save; on khatru, gate.Install",
+	}
 	deletionAnswerDiffers = &cause{
 		harm: existenceShown, brief: learntOfIt,
 		headline: "{who} can learn that {what} exist, by asking to delete them.",

@@ -5,13 +5,18 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/internal/keys"
+	"github.com/nostracl/nostracl/nip76"
 )
 
-var errNoDeletion = errors.New("the relay does not carry out deletion requests")
+var (
+	errNoDeletion       = errors.New("the relay does not carry out deletion requests")
+	errArticleNotServed = errors.New("a public article is not served")
+)
 
 func (t *trial) deletionRequest(key keys.Secret, targets ...*nostr.Event) *nostr.Event {
 	var tags nostr.Tags
@@ -101,4 +106,70 @@ func (t *trial) checkDeletion(who role, s *secret) result {
 		return untested(errReaderGetsNothing)
 	}
 	return pass
+}
+
+// checkDeletedVersion publishes an article twice, replaces it with a version that has an
+// rp tag, and deletes that version. A relay that stored two copies of the public version
+// may have removed only one, and serves the other once no newer version hides it.
+func (t *trial) checkDeletedVersion() result {
+	if err := cmp.Or(t.canBe(asStranger), t.noDeletion()); err != nil {
+		return untested(err)
+	}
+	public := signed(t.author, nostr.KindArticle)
+	byAddress := nostr.Filter{Kinds: []int{public.Kind}, Authors: []string{public.PubKey}, Tags: nostr.TagMap{"d": {public.Tags.GetD()}}}
+	if err := t.publishTwice(public); err != nil {
+		return untested(err)
+	}
+	if before := t.as(asStranger).query(byAddress); !before.got(public) {
+		return untested(cmp.Or(before.err, errArticleNotServed))
+	}
+	if err := t.restrictAndDelete(public); err != nil {
+		return untested(err)
+	}
+
+	var doubt error
+	for _, f := range []nostr.Filter{byAddress, byID(public.ID)} { // a copy may remain in only one index
+		after := t.as(asStranger).query(f)
+		if after.got(public) {
+			shown := after.proofOf(public).remarking("Its author had sent it twice, replaced it with an rp version, and deleted that.")
+			return leaked(fault{cause: oldVersionServed, who: asStranger, proof: shown})
+		}
+		if !keptOut(after.err) {
+			doubt = cmp.Or(doubt, after.err)
+		}
+	}
+	if doubt != nil {
+		return untested(doubt)
+	}
+	return pass
+}
+
+// publishTwice lets the relay reject the second copy, as some do with a duplicate.
+func (t *trial) publishTwice(article *nostr.Event) error {
+	if err := t.as(asPublisher).publish(article); err != nil {
+		return fmt.Errorf("a public article was not accepted: %w", err)
+	}
+	if err := t.as(asPublisher).publish(article); err != nil && !judged(err) {
+		return fmt.Errorf("a public article could not be sent again: %w", err)
+	}
+	return nil
+}
+
+// restrictAndDelete publishes a newer version of an article with an rp tag, and then a
+// deletion request for that version's id and for the address.
+func (t *trial) restrictAndDelete(article *nostr.Event) error {
+	next := *article
+	next.CreatedAt++
+	next.Tags = slices.Clone(article.Tags)
+	restricted := sign(t.author, *must(&next, nip76.Restrict(&next, t.reader.Public())))
+	if err := t.as(asPublisher).publish(restricted); err != nil {
+		return fmt.Errorf("a version with an rp tag was not accepted: %w", err)
+	}
+
+	request := draft(nostr.KindDeletion, pointTo(restricted, t.url)...)
+	request.CreatedAt = max(request.CreatedAt, restricted.CreatedAt) // it deletes no later version
+	if err := t.as(asPublisher).publish(sign(t.author, request)); err != nil {
+		return fmt.Errorf("the author's deletion request was not accepted: %w", err)
+	}
+	return nil
 }

@@ -225,6 +225,9 @@ func (r *faulty) publish(v *visitor, evt *nostr.Event) error {
 	if err := r.checkPublish(v, evt); err != nil {
 		return err
 	}
+	if r.copiesOf(evt) > 0 && r.has("rejects a duplicate") {
+		return nip42.Refuse(nip42.PrefixDuplicate, "already have it")
+	}
 	if evt.Kind == nostr.KindDeletion && !r.has("keeps what is deleted") {
 		if err := r.delete(evt); err != nil {
 			return err
@@ -247,8 +250,20 @@ func (r *faulty) add(evt *nostr.Event) {
 	}
 }
 
+func (r *faulty) copiesOf(evt *nostr.Event) (copies int) {
+	for _, stored := range r.events {
+		if stored.ID == evt.ID {
+			copies++
+		}
+	}
+	return copies
+}
+
 func (r *faulty) delete(request *nostr.Event) (err error) {
-	r.events = slices.DeleteFunc(r.events, func(evt *nostr.Event) bool {
+	r.events = slices.DeleteFunc(slices.Clone(r.events), func(evt *nostr.Event) bool {
+		if r.has("cannot delete what was sent twice") && r.copiesOf(evt) > 1 {
+			return false
+		}
 		byID := request.Tags.FindWithValue("e", evt.ID) != nil
 		byAddress := request.Tags.FindWithValue("a", events.Address(evt).AsTagReference()) != nil
 		if evt.PubKey != request.PubKey && (byID && r.has("refuses to delete by id") || byAddress && r.has("refuses to delete by address")) {

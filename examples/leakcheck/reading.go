@@ -45,6 +45,9 @@ func (t *trial) checkReading(s *secret) {
 	for _, r := range results {
 		t.report.add(line{fmt.Sprintf("%s, %s, as %s", s.name, r.way, r.who), r.result})
 	}
+	if s.group == rp && !t.skip.has(deletion) {
+		t.report.add(line{"an rp note's public version, sent twice, after a deletion request", t.checkDeletedVersion()})
+	}
 }
 
 func (t *trial) checkWays(s *secret) (results []wayResult) {
