@@ -31,7 +31,8 @@ import (
 // hook that is a method of one of eventstore's backends stands for hooks.Store, and so does
 // having no hook at all. Any other hook stays, and the gate filters its results. It is asked
 // the client's filter, perhaps with another limit, and it may be asked again with an earlier
-// until. Deletion, replacement, expiry and [Trusted] always use hooks.Store.
+// until. Deletion, replacement, expiry and [Trusted] always use hooks.Store. khatru does not ask
+// these hooks about live events, so put a rule that must cover those in [Config.ReadersOf].
 //
 // A COUNT counts the distinct events that its filter would get as a REQ, so it passes the
 // OverwriteFilter, RejectFilter and QueryEvents hooks too. If one of them panics, the COUNT

@@ -7,7 +7,8 @@
 //
 // # Errors
 //
-// A failure never looks like success. Each call gives up after 15 seconds in which
+// A lost connection or a rejection is always an error. A failure that the relay reports only
+// in a NOTICE before its EOSE cannot be told from an empty answer. Each call gives up after 15 seconds in which
 // neither the relay nor a signer was at work on it. That error matches
 // [context.DeadlineExceeded], and quotes the NOTICE that the relay sent instead, if any.
 //
