@@ -19,10 +19,10 @@ import (
 
 // synctest fails a test that leaves a goroutine waiting, and its clock costs no time.
 func TestKhatruMayLeaveAChannelUnread(t *testing.T) {
-	for _, habits := range eventstore.All {
+	for _, quirks := range eventstore.All {
 		for _, isInternal := range []bool{false, true} {
 			synctest.Test(t, func(t *testing.T) {
-				db := eventstore.New(habits, series("note", 300, 1000, 1)...)
+				db := eventstore.New(quirks, series("note", 300, 1000, 1)...)
 				hooks := &gate.Khatru{Gate: open, Store: db, IsInternalCall: func(context.Context) bool { return isInternal }}
 				results := kit.Must(hooks.QueryEvents(context.Background(), nostr.Filter{Authors: []string{alice}}))
 				synctest.Wait()

@@ -33,12 +33,12 @@ func TestACrowdedSecondLosesNothing(t *testing.T) {
 
 func TestACrowdUpToTheStoresCapIsRead(t *testing.T) {
 	older := series("older", 20, 999, 1)
-	for _, habits := range eventstore.All {
-		for crowd, want := range map[int]error{habits.MaxLimit - 1: nil, habits.MaxLimit + 1: gate.ErrIncomplete} {
-			store := eventstore.New(habits, slices.Concat(series("hidden", crowd, 1000, 0, rp(bob)), older)...)
+	for _, quirks := range eventstore.All {
+		for crowd, want := range map[int]error{quirks.MaxLimit - 1: nil, quirks.MaxLimit + 1: gate.ErrIncomplete} {
+			store := eventstore.New(quirks, slices.Concat(series("hidden", crowd, 1000, 0, rp(bob)), older)...)
 			for _, limit := range []int{20, 500} {
 				events, err := collect(open.Query(t.Context(), store, nostr.Filter{Limit: limit}))
-				require.ErrorIs(t, err, want, "%s, even if the limit is met", habits.Name)
+				require.ErrorIs(t, err, want, "%s, even if the limit is met", quirks.Name)
 				assert.Equal(t, older, events)
 			}
 			count, err := open.Count(t.Context(), store, nostr.Filter{})

@@ -38,7 +38,7 @@ func drawWorld(t *rapid.T) (w world) {
 	}
 	w.gate, w.authed = kit.Must(gate.New(w.cfg)), anyKeys.Draw(t, "keys")
 	overPageSize := rapid.SampledFrom([]int{lifted, lifted, 0, 0, 1, 2, 5, 11}).Draw(t, "cap over PageSize")
-	habits := rapid.SampledFrom(eventstore.All).Draw(t, "store").WithCap(w.cfg.PageSize + overPageSize)
+	quirks := rapid.SampledFrom(eventstore.All).Draw(t, "store").WithCap(w.cfg.PageSize + overPageSize)
 
 	lastDate := rapid.SampledFrom([]int{1, 4, 20}).Draw(t, "last date")
 	date := rapid.Custom(func(t *rapid.T) nostr.Timestamp { return nostr.Timestamp(rapid.IntRange(-1, lastDate).Draw(t, "date")) })
@@ -49,7 +49,7 @@ func drawWorld(t *rapid.T) (w world) {
 		events, ids = append(events, evt), append(ids, evt.ID)
 	}
 	// A store that holds one crowd and nothing else cannot show its cap: see TestACrowdWithNothingOlder.
-	w.store = eventstore.New(habits, append(events, stored("newest", 7, 21), stored("oldest", 7, -2))...)
+	w.store = eventstore.New(quirks, append(events, stored("newest", 7, 21), stored("oldest", 7, -2))...)
 
 	for _, field := range rapid.SliceOfN(rapid.IntRange(0, 7), 0, 3).Draw(t, "fields") {
 		switch f := &w.filter; field {
@@ -73,7 +73,7 @@ func drawWorld(t *rapid.T) (w world) {
 			f.Tags = nostr.TagMap{"p": {bob, carol}}
 		}
 	}
-	if habits.OrdersByKind(w.filter) {
+	if quirks.OrdersByKind(w.filter) {
 		w.filter.Since = nil // lmdb then loses events without a sign, as the manual says
 	}
 	return w
@@ -81,7 +81,7 @@ func drawWorld(t *rapid.T) (w world) {
 
 func (w world) isHidden(evt *nostr.Event) bool { return !w.gate.Audience(evt).Allows(w.authed...) }
 
-// ideal is what a store with no habits would hold for the request, if the hidden
+// ideal is what a store with no quirks would hold for the request, if the hidden
 // events were not there.
 func (w world) ideal() []*nostr.Event {
 	return slices.DeleteFunc(slices.Clone(w.store.Events()), func(evt *nostr.Event) bool { return !w.filter.Matches(evt) || w.isHidden(evt) })
@@ -166,7 +166,7 @@ func TestTheGateNeverGivesLessThanTheStore(t *testing.T) {
 			w := drawWorld(t)
 			w.cfg.MaxScan = 0
 			w.gate = kit.Must(gate.New(w.cfg))
-			w.store = eventstore.New(w.store.Habits, slices.DeleteFunc(slices.Clone(w.store.Events()), w.isHidden)...)
+			w.store = eventstore.New(w.store.Quirks, slices.DeleteFunc(slices.Clone(w.store.Events()), w.isHidden)...)
 
 			f := w.filter
 			f.Limit = w.limit()

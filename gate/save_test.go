@@ -165,7 +165,7 @@ func TestWhatReachesHooksAndSubscribersWhenSentAgain(t *testing.T) {
 	old := version("plans", -1)
 	newer := version("plans", 0)
 	for name, c := range map[string]struct {
-		quirks       eventstore.Habits
+		quirks       eventstore.Quirks
 		errDup       error
 		hooked, live []*nostr.Event
 	}{

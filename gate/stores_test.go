@@ -57,9 +57,9 @@ const storeFailed = "error: the relay's store failed"
 const lifted = 100_000
 
 func onEachStore(t *testing.T, events []*nostr.Event, test func(t *testing.T, store *eventstore.Store)) {
-	for _, habits := range eventstore.All {
-		t.Run(habits.Name, func(t *testing.T) {
-			store := eventstore.New(habits, events...)
+	for _, quirks := range eventstore.All {
+		t.Run(quirks.Name, func(t *testing.T) {
+			store := eventstore.New(quirks, events...)
 			test(t, store)
 			assert.Zero(t, store.Open.Load(), "queries left running")
 		})

@@ -28,25 +28,25 @@ import (
 )
 
 // A faulty relay has every feature that leakcheck tries, and is right but for its
-// habits. It handles one message at a time.
+// quirks. It handles one message at a time.
 type faulty struct {
 	t      *testing.T
-	habits []string
+	quirks []string
 	url    string
 	gate   *gate.Gate
 
 	mu       sync.Mutex
 	events   []*nostr.Event
 	visitors map[*visitor]bool
-	times    map[string]int // how often a label has come, or a habit has had its chance
+	times    map[string]int // how often a label has come, or a quirk has had its chance
 }
 
-func (r *faulty) has(habit string) bool { return slices.Contains(r.habits, habit) }
+func (r *faulty) has(quirk string) bool { return slices.Contains(r.quirks, quirk) }
 
 // hasOn is has for the nth time that it is asked, and no other.
-func (r *faulty) hasOn(nth int, habit string) bool {
-	r.times[habit]++
-	return r.has(habit) && r.times[habit] == nth
+func (r *faulty) hasOn(nth int, quirk string) bool {
+	r.times[quirk]++
+	return r.has(quirk) && r.times[quirk] == nth
 }
 
 type visitor struct {
@@ -67,10 +67,10 @@ func (v *visitor) sendEvent(id string, evt *nostr.Event) {
 	v.send(fmt.Appendf(nil, `["EVENT",%q,%s]`, id, evt))
 }
 
-func startFaulty(t *testing.T, habits ...string) (url string) { return newFaulty(t, habits...).url }
+func startFaulty(t *testing.T, quirks ...string) (url string) { return newFaulty(t, quirks...).url }
 
-func newFaulty(t *testing.T, habits ...string) *faulty {
-	r := &faulty{t: t, habits: habits, gate: kit.Must(gate.New(gate.Config{})), visitors: map[*visitor]bool{}, times: map[string]int{}}
+func newFaulty(t *testing.T, quirks ...string) *faulty {
+	r := &faulty{t: t, quirks: quirks, gate: kit.Must(gate.New(gate.Config{})), visitors: map[*visitor]bool{}, times: map[string]int{}}
 	if r.has("has a long history") {
 		for i := range 2 * defaultLimit {
 			r.events = append(r.events, &nostr.Event{ID: unique(), PubKey: kit.Alice.Public, Kind: 1, CreatedAt: nostr.Timestamp(1 + i)})

@@ -60,12 +60,12 @@ func TestAReplyIsShortAndDrivesNoTerminal(t *testing.T) {
 func TestTheSummarySaysWhyNoLoginWorks(t *testing.T) {
 	t.Parallel()
 	const strfry = `\. strfry takes no login until .* serviceUrl\.`
-	for note, habits := range map[string][]string{
+	for note, quirks := range map[string][]string{
 		`the relay said "error: relay needs serviceUrl .*"` + strfry: {"has no serviceUrl"},
 		`the relay sends no challenge` + strfry:                      {"has no serviceUrl", "no AUTH"},
 		`the relay sends no challenge\. Skipped`:                     {"no AUTH"},
 	} {
-		o := leakcheck(t, "", "-skip", "wraps,drafts", startFaulty(t, habits...))
+		o := leakcheck(t, "", "-skip", "wraps,drafts", startFaulty(t, quirks...))
 		assert.Regexp(t, `Summary .* No login worked, so only a visitor was tried: `+note, oneLine(o.stdout))
 	}
 }

@@ -59,7 +59,7 @@ func (s *socket) exchange(label, body string, isAnswer func(message) bool, read 
 		wait, afterNotice := s.patience, s.patience
 		if label != "EVENT" && label != "REQ" { // the relay may not know it, and say so in a NOTICE or not at all
 			afterNotice = briefly
-			if s.habits.tried(label) && !s.habits.answers[label] && label != "AUTH" {
+			if s.quirks.tried(label) && !s.quirks.answers[label] && label != "AUTH" {
 				wait = briefly
 			}
 		}
@@ -73,7 +73,7 @@ func (s *socket) exchange(label, body string, isAnswer func(message) bool, read 
 		s.send([]byte(s.last.sent))
 		m, err := s.await(wait, afterNotice, isAnswer)
 		if !isRateLimit(err) {
-			s.habits.note(label, err == nil)
+			s.quirks.note(label, err == nil)
 		}
 		if err != nil {
 			return err

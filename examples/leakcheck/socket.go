@@ -30,7 +30,7 @@ type socket struct {
 	ctx      context.Context
 	patience time.Duration
 	pacer    *pacer
-	habits   habits
+	quirks   quirks
 	conn     *websocket.Conn // nil if it never opened
 	incoming chan message
 	broken   error
@@ -44,8 +44,8 @@ type socket struct {
 	rateNotice                  string // since the last request
 }
 
-// habits are what all of a trial's sockets know of the relay, to spare waits.
-type habits struct {
+// quirks are what all of a trial's sockets know of the relay, to spare waits.
+type quirks struct {
 	answers   map[string]bool // whether a label has ever had an answer, once it has been tried
 	lastWords map[string]bool // the notices after which no answer came
 }
@@ -59,7 +59,7 @@ var direct = &http.Client{
 // dial keeps its error in broken, and each later call returns it.
 func (t *trial) dial(header http.Header) *socket {
 	s := &socket{
-		ctx: t.ctx, patience: t.patience, pacer: t.pacer, habits: t.habits,
+		ctx: t.ctx, patience: t.patience, pacer: t.pacer, quirks: t.quirks,
 		incoming: make(chan message, 256), seen: map[string]map[string]string{},
 	}
 	dialing, cancel := context.WithTimeout(t.ctx, t.patience)
@@ -82,13 +82,13 @@ func (t *trial) dial(header http.Header) *socket {
 func (s *socket) ping() {
 	pinging, cancel := context.WithTimeout(s.ctx, s.patience)
 	defer cancel()
-	if s.habits.answers["ping"] || !s.habits.tried("ping") {
+	if s.quirks.answers["ping"] || !s.quirks.tried("ping") {
 		err := s.conn.Ping(pinging)
 		if err != nil && pinging.Err() == nil {
 			s.broken = errHungUp
 			return
 		}
-		s.habits.note("ping", err == nil)
+		s.quirks.note("ping", err == nil)
 	}
 }
 
@@ -96,22 +96,22 @@ func (s *socket) ping() {
 // nostream loses what it is sent, and may yet drop the connection.
 func (s *socket) awaitGreeting() {
 	wait := briefly
-	if s.habits.answers["greeting"] {
+	if s.quirks.answers["greeting"] {
 		wait = s.patience
-	} else if s.habits.tried("greeting") {
+	} else if s.quirks.tried("greeting") {
 		return
 	}
 	if _, err := s.await(wait, wait, func(message) bool { return s.challenge != "" }); s.broken == nil {
-		s.habits.note("greeting", err == nil)
+		s.quirks.note("greeting", err == nil)
 	}
 }
 
-func (h habits) tried(label string) bool {
-	_, tried := h.answers[label]
+func (q quirks) tried(label string) bool {
+	_, tried := q.answers[label]
 	return tried
 }
 
-func (h habits) note(label string, answered bool) { h.answers[label] = h.answers[label] || answered }
+func (q quirks) note(label string, answered bool) { q.answers[label] = q.answers[label] || answered }
 
 func (s *socket) read() {
 	defer s.close()
@@ -181,7 +181,7 @@ func (s *socket) patienceAfter(notice string, usual time.Duration) time.Duration
 	switch {
 	case tellsOfRate(notice) && s.pacer.gaveUp == nil:
 		return briefly // it may be about a CLOSE, with the answer still to come
-	case s.habits.lastWords[notice]:
+	case s.quirks.lastWords[notice]:
 		return 0
 	}
 	return usual
@@ -191,7 +191,7 @@ func (s *socket) silence(notice string) error {
 	if notice == "" {
 		return errNoAnswer
 	}
-	s.habits.lastWords[notice] = true
+	s.quirks.lastWords[notice] = true
 	if tellsOfRate(notice) {
 		return refusalOf(notice)
 	}

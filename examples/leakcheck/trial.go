@@ -54,7 +54,7 @@ type trial struct {
 
 	sockets []*socket
 	kept    map[role]*socket
-	habits  habits
+	quirks  quirks
 	lost    error // the last failure to connect
 }
 
@@ -78,7 +78,7 @@ func newTrial(ctx context.Context, url string, opts options, p *pacer, out *repo
 		options: opts, ctx: ctx, url: url, started: nostr.Now(), pacer: p, report: out,
 		author: keys.NewSecret(), reader: keys.NewSecret(), stranger: keys.NewSecret(),
 		refusedKinds: map[int]error{}, silent: map[question]error{}, deaf: map[role]bool{}, kept: map[role]*socket{},
-		habits: habits{answers: map[string]bool{}, lastWords: map[string]bool{}},
+		quirks: quirks{answers: map[string]bool{}, lastWords: map[string]bool{}},
 	}
 	t.bait, t.noDeletion = signed(t.author, nostr.KindTextNote, nip70.Tag()), sync.OnceValue(t.tryDeleting)
 	return t

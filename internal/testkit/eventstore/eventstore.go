@@ -16,7 +16,7 @@ import (
 
 // A Store keeps events in memory.
 type Store struct {
-	Habits
+	Quirks
 	// Queries counts the calls of QueryEvents, Sent the events that they gave, and
 	// Open the channels that are not closed yet.
 	Queries, Sent, Open atomic.Int64
@@ -30,8 +30,8 @@ type Store struct {
 }
 
 // New returns a store that has been given the events in turn.
-func New(habits Habits, events ...*nostr.Event) *Store {
-	s := &Store{Habits: habits}
+func New(quirks Quirks, events ...*nostr.Event) *Store {
+	s := &Store{Quirks: quirks}
 	s.add(events...)
 	return s
 }

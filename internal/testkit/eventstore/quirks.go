@@ -12,8 +12,8 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 )
 
-// Habits are the ways in which a backend differs from what NIP-01 would have.
-type Habits struct {
+// Quirks are the ways in which a backend differs from what NIP-01 would have.
+type Quirks struct {
 	Name string
 	// MaxLimit is the store's cap. The SQL backends call it QueryLimit.
 	MaxLimit int
@@ -55,51 +55,51 @@ func byID(a, b *nostr.Event) int { return cmp.Compare(a.ID, b.ID) }
 
 // The backends, each with its default cap.
 var (
-	Slicestore = Habits{
+	Slicestore = Quirks{
 		Name: "slicestore", MaxLimit: 500, honoursLimitZero: true, hangsOnCancel: true, excludesSince: true,
 		tieOrder: func(a, b *nostr.Event) int { return byID(b, a) },
 	}
-	SQLite3 = Habits{
+	SQLite3 = Quirks{
 		Name: "sqlite3", MaxLimit: 100, tieOrder: byID, ignoresEmpty: true, boundsLists: true, searches: searchesContent,
 		matchesSubstring: true, writesCancel: true,
 	}
-	PostgreSQL = Habits{
+	PostgreSQL = Quirks{
 		Name: "postgresql", MaxLimit: 100, tieOrder: byID, ignoresEmpty: true, boundsLists: true, searches: searchesContent,
 		trimsTagNames: true, writesCancel: true,
 	}
-	Badger = Habits{
+	Badger = Quirks{
 		Name: "badger", MaxLimit: 1000, quartersOverCap: true, ignoresCancel: true, ignoresEmpty: true, idsIgnoreRest: true,
 		repeatsMatches: true, skipsLongTags: true, searches: findsNothingBySearch, oneAnAddress: true,
 		matchesPrefix: true, conflicts: true, racesDuplicates: true,
 	}
-	LMDB = Habits{
+	LMDB = Quirks{
 		Name: "lmdb", MaxLimit: 1500, quartersOverCap: true, ignoresCancel: true, ignoresEmpty: true, idsIgnoreRest: true,
 		repeatsMatches: true, skipsLongTags: true, searches: findsNothingBySearch, mentionsByKind: true,
 		oneAnAddress: true, panicsOnLongKey: true, storesDuplicates: true,
 	}
 	// Bluge is a search index, whose cap cannot be changed.
-	Bluge = Habits{Name: "bluge", MaxLimit: 150, ignoresCancel: true, ignoresEmpty: true, searches: onlySearches}
+	Bluge = Quirks{Name: "bluge", MaxLimit: 150, ignoresCancel: true, ignoresEmpty: true, searches: onlySearches}
 
 	// All are those that can be a relay's store.
-	All = []Habits{Slicestore, SQLite3, PostgreSQL, Badger, LMDB}
+	All = []Quirks{Slicestore, SQLite3, PostgreSQL, Badger, LMDB}
 )
 
-// WithCap returns the habits with another MaxLimit.
-func (h Habits) WithCap(maxLimit int) Habits {
-	h.MaxLimit = maxLimit
-	return h
+// WithCap returns the quirks with another MaxLimit.
+func (q Quirks) WithCap(maxLimit int) Quirks {
+	q.MaxLimit = maxLimit
+	return q
 }
 
 // OrdersByKind reports whether the answer to f does not come by date.
-func (h Habits) OrdersByKind(f nostr.Filter) bool {
-	return h.mentionsByKind && len(f.Tags) == 1 && f.Tags["p"] != nil && f.Kinds == nil && f.IDs == nil
+func (q Quirks) OrdersByKind(f nostr.Filter) bool {
+	return q.mentionsByKind && len(f.Tags) == 1 && f.Tags["p"] != nil && f.Kinds == nil && f.IDs == nil
 }
 
 // prefixTag returns the tag whose longer values the store gives too, or "". The tests
 // have such values for these two alone.
-func (h Habits) prefixTag(f nostr.Filter) string {
+func (q Quirks) prefixTag(f nostr.Filter) string {
 	for _, name := range []string{"a", "d"} {
-		if h.matchesPrefix && f.IDs == nil && f.Tags[name] != nil {
+		if q.matchesPrefix && f.IDs == nil && f.Tags[name] != nil {
 			return name
 		}
 	}
@@ -139,35 +139,35 @@ func byPrefix(events []*nostr.Event, f nostr.Filter, name string) (found []*nost
 
 func isIndexed(value string) bool { return value != "" && len(value) <= 100 }
 
-func (h Habits) check(f nostr.Filter) error {
-	if h.panicsOnLongKey && slices.ContainsFunc(slices.Concat(f.IDs, f.Authors), func(key string) bool { return len(key) > 64 }) {
+func (q Quirks) check(f nostr.Filter) error {
+	if q.panicsOnLongKey && slices.ContainsFunc(slices.Concat(f.IDs, f.Authors), func(key string) bool { return len(key) > 64 }) {
 		panic("index out of range")
 	}
-	if h.boundsLists && (len(f.Kinds) > 10 || len(f.Authors) > 500 || len(f.IDs) > 500) {
+	if q.boundsLists && (len(f.Kinds) > 10 || len(f.Authors) > 500 || len(f.IDs) > 500) {
 		return errors.New("a list is too long")
 	}
 	return nil
 }
 
 // answer picks from events, which are newest first.
-func (h Habits) answer(events []*nostr.Event, f nostr.Filter) (found []*nostr.Event) {
+func (q Quirks) answer(events []*nostr.Event, f nostr.Filter) (found []*nostr.Event) {
 	switch {
-	case h.OrdersByKind(f):
+	case q.OrdersByKind(f):
 		events = slices.SortedStableFunc(slices.Values(events), func(a, b *nostr.Event) int { return cmp.Compare(b.Kind, a.Kind) })
-	case h.searches == onlySearches:
+	case q.searches == onlySearches:
 		events = slices.SortedStableFunc(slices.Values(events), func(a, b *nostr.Event) int { return cmp.Compare(len(a.Content), len(b.Content)) })
 	}
-	limit, misread := h.limit(f), h.misread(f)
-	if name := h.prefixTag(f); name != "" {
+	limit, misread := q.limit(f), q.misread(f)
+	if name := q.prefixTag(f); name != "" {
 		events = byPrefix(events, misread, name)
 		delete(misread.Tags, name)
 		misread.Until = nil
 	}
 	for _, evt := range events {
-		if h.OrdersByKind(f) && f.Since != nil && evt.CreatedAt < *f.Since && evt.Tags.ContainsAny("p", f.Tags["p"]) {
+		if q.OrdersByKind(f) && f.Since != nil && evt.CreatedAt < *f.Since && evt.Tags.ContainsAny("p", f.Tags["p"]) {
 			break
 		}
-		for range h.timesMatched(misread, evt) {
+		for range q.timesMatched(misread, evt) {
 			if len(found) == limit {
 				return found
 			}
@@ -177,42 +177,42 @@ func (h Habits) answer(events []*nostr.Event, f nostr.Filter) (found []*nostr.Ev
 	return found
 }
 
-func (h Habits) limit(f nostr.Filter) int {
+func (q Quirks) limit(f nostr.Filter) int {
 	switch {
-	case f.LimitZero && h.honoursLimitZero:
+	case f.LimitZero && q.honoursLimitZero:
 		return 0
-	case h.idsIgnoreRest && len(f.IDs) > 0:
+	case q.idsIgnoreRest && len(f.IDs) > 0:
 		return len(f.IDs)
-	case h.oneAnAddress && nostr.GetTheoreticalLimit(f) > 0:
+	case q.oneAnAddress && nostr.GetTheoreticalLimit(f) > 0:
 		return nostr.GetTheoreticalLimit(f)
-	case f.Limit >= 1 && f.Limit <= h.MaxLimit:
+	case f.Limit >= 1 && f.Limit <= q.MaxLimit:
 		return f.Limit
-	case h.quartersOverCap:
-		return h.MaxLimit / 4
+	case q.quartersOverCap:
+		return q.MaxLimit / 4
 	}
-	return h.MaxLimit
+	return q.MaxLimit
 }
 
-func (h Habits) misread(f nostr.Filter) nostr.Filter {
-	if h.idsIgnoreRest && len(f.IDs) > 0 {
+func (q Quirks) misread(f nostr.Filter) nostr.Filter {
+	if q.idsIgnoreRest && len(f.IDs) > 0 {
 		return nostr.Filter{IDs: f.IDs, Search: f.Search}
 	}
-	if h.excludesSince && f.Since != nil {
+	if q.excludesSince && f.Since != nil {
 		later := *f.Since + 1
 		f.Since = &later
 	}
-	if h.OrdersByKind(f) {
+	if q.OrdersByKind(f) {
 		f.Until = nil
 	}
-	if h.ignoresEmpty {
+	if q.ignoresEmpty {
 		f.IDs, f.Authors, f.Kinds = slices.Concat(f.IDs), slices.Concat(f.Authors), slices.Concat(f.Kinds)
 	}
 	tags := nostr.TagMap{}
 	for name, values := range f.Tags {
-		if h.trimsTagNames {
+		if q.trimsTagNames {
 			name = strings.TrimPrefix(name, "#")
 		}
-		if h.skipsLongTags {
+		if q.skipsLongTags {
 			values = slices.DeleteFunc(slices.Clone(values), func(value string) bool { return !isIndexed(value) })
 		}
 		tags[name] = values
@@ -221,8 +221,8 @@ func (h Habits) misread(f nostr.Filter) nostr.Filter {
 	return f
 }
 
-func (h Habits) timesMatched(f nostr.Filter, evt *nostr.Event) int {
-	if h.matchesSubstring {
+func (q Quirks) timesMatched(f nostr.Filter, evt *nostr.Event) int {
+	if q.matchesSubstring {
 		for _, values := range f.Tags {
 			text, _ := json.Marshal(evt.Tags)
 			if !slices.ContainsFunc(values, func(value string) bool { return strings.Contains(string(text), value) }) {
@@ -231,18 +231,18 @@ func (h Habits) timesMatched(f nostr.Filter, evt *nostr.Event) int {
 		}
 		f.Tags = nil
 	}
-	if !f.Matches(evt) || !h.matchesSearch(f.Search, evt) {
+	if !f.Matches(evt) || !q.matchesSearch(f.Search, evt) {
 		return 0
 	}
-	if !h.repeatsMatches || f.Kinds == nil {
+	if !q.repeatsMatches || f.Kinds == nil {
 		return 1
 	}
 	return len(slices.DeleteFunc(slices.Clone(f.Kinds), func(kind int) bool { return kind != evt.Kind }))
 }
 
-func (h Habits) matchesSearch(text string, evt *nostr.Event) bool {
+func (q Quirks) matchesSearch(text string, evt *nostr.Event) bool {
 	if text == "" {
-		return h.searches != onlySearches
+		return q.searches != onlySearches
 	}
-	return h.searches == ignoresSearch || h.searches != findsNothingBySearch && strings.Contains(evt.Content, text)
+	return q.searches == ignoresSearch || q.searches != findsNothingBySearch && strings.Contains(evt.Content, text)
 }

@@ -22,11 +22,11 @@ func TestEachWayIsTriedWithEachShape(t *testing.T) {
 	} {
 		t.Run(shape, func(t *testing.T) {
 			t.Parallel()
-			habits := []string{"has a long history"}
+			quirks := []string{"has a long history"}
 			for _, way := range []string{"REQ", "live", "COUNT", "negentropy"} {
-				habits = append(habits, "no check: "+way+" with "+shape)
+				quirks = append(quirks, "no check: "+way+" with "+shape)
 			}
-			o := leakcheck(t, "", onlyDMs+",pages", startFaulty(t, habits...))
+			o := leakcheck(t, "", onlyDMs+",pages", startFaulty(t, quirks...))
 			o.require(t, leak, stored+`|live|COUNT|negentropy`)
 			only := "Filters: " + regexp.QuoteMeta(shape) + " Sent:"
 			o.requireFindings(t, only, only, only, only)
