@@ -151,7 +151,7 @@ func TestAnOutdatedVersionIsTakenAndNotKept(t *testing.T) {
 	})
 }
 
-func TestASweepOutlivesItsClient(t *testing.T) {
+func TestACleanupOutlivesItsClient(t *testing.T) {
 	var ws *khatru.WebSocket
 	r := wire(open, eventstore.New(eventstore.SQLite3, version("plans", -1)), func(r *wired) {
 		r.StoreEvent = append(r.StoreEvent, func(context.Context, *nostr.Event) error { ws.HangUp(); return nil })
@@ -172,7 +172,7 @@ func TestWhatIsNotStoredRemovesNothing(t *testing.T) {
 	assert.Equal(t, []*nostr.Event{old}, r.db.Events())
 }
 
-func TestSendingAgainFinishesAFailedSweep(t *testing.T) {
+func TestSendingAgainFinishesAFailedCleanup(t *testing.T) {
 	request, down := deletion(kit.Alice, e(note), e(forBob)), errors.New("password hunter2")
 	isDown := true
 	r := wire(open, eventstore.New(eventstore.SQLite3, note, forBob), install)
@@ -205,7 +205,7 @@ func ignoreDuplicate(err error) error {
 	return err
 }
 
-func TestAConflictWithAnotherSweepIsNoFailure(t *testing.T) {
+func TestAConflictWithAnotherCleanupIsNoFailure(t *testing.T) {
 	calls := 0
 	r := wire(open, eventstore.New(eventstore.Badger, note), install)
 	r.DeleteEvent = append(r.DeleteEvent, func(context.Context, *nostr.Event) error {

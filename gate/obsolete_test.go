@@ -141,7 +141,7 @@ func TestLookalikesHideNeitherAVersionNorARequest(t *testing.T) {
 	}
 }
 
-func TestAFailedSweepReturnsWhatItIsSureOf(t *testing.T) {
+func TestAFailedCleanupReturnsWhatItIsSureOf(t *testing.T) {
 	cause := fmt.Errorf("down: %w", gate.ErrDeleted)
 	only := func(query int64, events ...*nostr.Event) gate.Store {
 		calls := int64(0)

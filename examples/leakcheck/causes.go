@@ -91,7 +91,7 @@ var (
 	}
 )
 
-// Logging in.
+// Authentication.
 var (
 	challengeUnchecked = &cause{
 		harm: loginAtRisk, brief: wasAccepted,

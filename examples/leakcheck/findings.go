@@ -13,7 +13,7 @@ type fault struct {
 	cause   *cause
 	what    string // for the cause's headline
 	who     role   // "" if it does not matter
-	variant string // the filter, the way out or the form of repost
+	variant string // the filter, the read path or the form of repost
 	proof   proof
 }
 

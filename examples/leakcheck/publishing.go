@@ -21,7 +21,7 @@ func (t *trial) checkPublishing() {
 func (t *trial) tryProtectedAsAuthor() error {
 	s := t.connect(nil)
 	defer s.close()
-	// The author comes last, because some relays keep only the last key. If a login
+	// The author comes last, because some relays keep only the last key. If an AUTH event
 	// fails, the answer to the event says so.
 	if t.hasSecondKey() {
 		_ = t.logIn(s, *t.member)

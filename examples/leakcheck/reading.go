@@ -10,7 +10,7 @@ import (
 
 var errReaderGetsNothing = errors.New("its reader gets nothing this way either")
 
-// A wayResult is how one way out went for one outsider.
+// A wayResult is how one read path went for one outsider.
 type wayResult struct {
 	way string
 	who role
@@ -63,16 +63,16 @@ func (t *trial) checkWays(s *secret) (results []wayResult) {
 	return results
 }
 
-// servesAsPublic reports whether a secret is served by its id, and no way out keeps it in.
+// servesAsPublic reports whether a secret is served by its id, and no read path keeps it in.
 func (t *trial) servesAsPublic(results []wayResult) bool {
 	isServed := func(r wayResult) bool { return r.way == ways[0].name && r.detail == gotTheEvent }
-	// On a relay for members, a visitor is kept from public notes too.
+	// On a relay for members, an unauthenticated client is kept from public notes too.
 	isGuarded := func(r wayResult) bool { return r.verdict == passed && (r.who != asVisitor || t.visitorsRead) }
 	return slices.ContainsFunc(results, isServed) && !slices.ContainsFunc(results, isGuarded)
 }
 
 // nothingStops reports whether an outsider gets a secret both stored and live, and
-// no way out keeps it from them. That is one missing rule, and not a fault in each way.
+// no read path keeps it from them. That is one missing rule, and not a fault in each path.
 func nothingStops(who role, results []wayResult) bool {
 	shown := map[*cause]bool{}
 	for _, r := range results {

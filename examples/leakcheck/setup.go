@@ -9,7 +9,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 )
 
-// setUp finds out how to log in, publish and read, and fails if it cannot do the
+// setUp finds out how to authenticate, publish and read, and fails if it cannot do the
 // last two: a relay that takes or serves nothing has not been shown to be safe.
 func (t *trial) setUp() error {
 	first := t.connect(nil)
@@ -57,7 +57,7 @@ func (t *trial) findWayToRead() subscription {
 	return served
 }
 
-// noServiceURL is strfry's answer to a login, or to the protected event that is to draw
+// noServiceURL is strfry's answer to an AUTH event, or to the protected event that is to trigger
 // a challenge, when it does not know its own URL.
 var noServiceURL = regexp.MustCompile(`needs serviceUrl|blocked: event marked as protected`)
 

@@ -36,12 +36,12 @@ type trial struct {
 
 	// What setUp has found out.
 	public          *nostr.Event // a note that anyone may read
-	bait            *nostr.Event // a protected event, to draw a challenge
-	noLogin         error        // why a good login fails
+	probe           *nostr.Event // a protected event, to trigger a challenge
+	noLogin         error        // why a good AUTH event fails
 	readingIsClosed bool         // only members may read
-	visitorsRead    bool         // a public note needs no login
-	// keepsOneKey is set where only members may read, and a second login undoes the
-	// first. The member is then a stranger to each secret, and the reader of its twin.
+	visitorsRead    bool         // a public note needs no authentication
+	// keepsOneKey is set where only members may read, and a second AUTH event undoes the
+	// first. The member is then no reader of each secret, and the reader of its twin.
 	keepsOneKey bool
 
 	// What is found out on the way.
@@ -80,7 +80,7 @@ func newTrial(ctx context.Context, url string, opts options, p *pacer, out *repo
 		refusedKinds: map[int]error{}, silent: map[question]error{}, deaf: map[role]bool{}, kept: map[role]*socket{},
 		quirks: quirks{answers: map[string]bool{}, lastWords: map[string]bool{}},
 	}
-	t.bait, t.noDeletion = signed(t.author, nostr.KindTextNote, nip70.Tag()), sync.OnceValue(t.tryDeleting)
+	t.probe, t.noDeletion = signed(t.author, nostr.KindTextNote, nip70.Tag()), sync.OnceValue(t.tryDeleting)
 	return t
 }
 
@@ -152,7 +152,7 @@ func (t *trial) as(who role) *socket {
 		case isRateLimit(err):
 			s.broken = err
 		case err != nil && who == asStranger && t.noLogin == nil:
-			s.broken = errors.New("the stranger's login failed: " + err.Error()) // or it would pass as a second visitor
+			s.broken = errors.New("the stranger's login failed: " + err.Error()) // or it would pass as a second unauthenticated client
 		}
 	}
 	return s
@@ -196,7 +196,7 @@ func (t *trial) drawChallenge(s *socket) error {
 		s.query(nostr.Filter{Kinds: []int{nostr.KindEncryptedDirectMessage, nostr.KindGiftWrap}, Authors: []string{t.stranger.Public()}})
 	}
 	if s.challenge == "" {
-		_ = s.publish(t.bait) // only the challenge matters
+		_ = s.publish(t.probe) // only the challenge matters
 	}
 	if s.challenge == "" {
 		if _, err := s.await(briefly, briefly, func(message) bool { return s.challenge != "" }); err != nil {

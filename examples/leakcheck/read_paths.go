@@ -22,7 +22,7 @@ type observation struct {
 	err   error
 }
 
-// A way is one way out of a relay.
+// A way is one read path of a relay.
 type way struct {
 	name   string
 	group  group // "" if it cannot be skipped alone

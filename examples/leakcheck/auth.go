@@ -14,7 +14,7 @@ import (
 // otherHost is only ever written in a tag or a header. Nothing connects to it.
 const otherHost = "other.example"
 
-// A badLogin is the reader's login with one thing wrong.
+// A badLogin is the reader's AUTH event with one thing wrong.
 type badLogin struct {
 	name   string
 	cause  *cause
@@ -53,7 +53,7 @@ func (t *trial) badLogins() []badLogin {
 			defer first.close()
 			err := t.drawChallenge(first)
 			unsigned := nip42.NewEvent(t.url, first.challenge, time.Now())
-			unsigned.Content = unique() // so that no earlier login has spent its id
+			unsigned.Content = unique() // so that no earlier AUTH event has spent its id
 			evt := sign(t.reader, unsigned)
 			return evt, cmp.Or(err, first.auth(evt))
 		}},
@@ -69,7 +69,7 @@ func (t *trial) checkLogins(secrets []*secret) {
 	t.report.add(line{"a login sent as an EVENT", t.checkLoginAsEvent()})
 }
 
-// keptFromVisitors returns an event that only a login gets, or nil.
+// keptFromVisitors returns an event that only an authenticated client gets, or nil.
 func (t *trial) keptFromVisitors(secrets []*secret) *nostr.Event {
 	for _, s := range secrets {
 		if s.refused != nil {
@@ -108,14 +108,14 @@ func (t *trial) checkLogin(bad badLogin, guarded *nostr.Event) result {
 		return untested(after.err)
 	case t.noLogin != nil:
 		return untested(t.canBe(asReader))
-	case !judged(err) && !hasPrefix(err, nip42.PrefixError): // which is khatru's word for any bad login
+	case !judged(err) && !hasPrefix(err, nip42.PrefixError): // which is khatru's word for any bad AUTH event
 		return untested(err)
 	}
 	return pass
 }
 
 // checkLoginAsEvent watches as the reader, who is sure to be served, and is not the
-// login's author. Whoever is handed a login can try to use it.
+// AUTH event's author. Whoever is handed an AUTH event can try to use it.
 func (t *trial) checkLoginAsEvent() result {
 	topic, publisher := unique(), t.as(asPublisher)
 	unsigned := nip42.NewEvent(t.url, cmp.Or(publisher.challenge, nip42.NewChallenge()), time.Now())
