@@ -1,33 +1,41 @@
-// Package bloom implements the Bloom filter of the NIP-76 draft: a compact set
-// of public keys that can be asked about a key, but not listed.
+// Package bloom implements the Bloom filter of the [NIP-76 draft]: a compact set of
+// public keys. You can test whether a key is in the set, but you cannot list the
+// keys. An encoded filter is the value of a "prp" (probabilistic read permission)
+// tag.
 //
-// Call [Build] with the keys and [DefaultRate], then [Filter.Encode] for the text
-// of a prp tag. To read one, call [Decode], and ask [Filter.MightContain]. [New] and
-// [Filter.Add] reproduce a filter whose size, rounds and salt are given.
+// To restrict an event, you do not need this package: RestrictHidden in package nip76
+// builds the filter for you, and its CheckRead tests keys against it.
 //
-// To restrict an event, you need none of these: RestrictHidden in package nip76
-// builds the filter for you, and its CheckRead asks it.
+// To make a filter yourself, call [Build] with the keys and [DefaultRate], and then
+// [Filter.Encode]. To read one, call [Decode], and then [Filter.MightContain] with a
+// key in lowercase hex. [New] and [Filter.Add] reproduce a filter whose size, number
+// of hash rounds and salt are already fixed.
 //
 // # Choosing a rate
 //
-// A filter never misses a member, but it admits strangers at its false-positive
-// rate. Keys cost nothing to make, so whoever has seen a filter can try new ones
-// until one matches: about 1/rate tries. A rate that suits a cache is no access
-// control. The draft's example falls to some 16 million tries, and with 20
-// members in place of 2 it would admit a quarter of all keys.
+// A filter matches all its members, but it also matches other keys at its
+// false-positive rate. Keys cost nothing to generate, so anyone who has seen a filter
+// can try new keys until one matches, which takes about 1/rate tries. A rate that
+// suits a cache is therefore far too high for access control. The draft's example
+// filter is defeated in about 16 million tries. With 20 members instead of 2, it
+// would match a quarter of all keys.
 //
 // # Format
 //
-// A filter is written
+// A filter is encoded as
 //
 //	<bits>:<rounds>:<base64 bit array>:<base64 salt>
 //
-// Each round hashes the key's 32 bytes, the salt, and the round's number as one
-// byte, with SHA-256. The hash is an unsigned big-endian number, and modulo bits
-// it is the index of a bit. Bit i is 1<<(i%8) of byte i/8. The array is written
-// without its trailing zero bytes. The draft leaves the sign, the bit order and
-// the trimming open; these choices reproduce its test vector. A filter of no rounds
-// would match everyone, so it is refused.
+// Each round hashes the key's 32 bytes, the salt, and the round's number as one byte,
+// with SHA-256. The hash is read as an unsigned big-endian number, and that number
+// modulo <bits> is the index of a bit. Bit i is 1<<(i%8) of byte i/8. The array is
+// written without its trailing zero bytes.
 //
-// Every later version reads what this one writes.
+// The draft does not specify the sign, the bit order or the trimming. These choices
+// reproduce its test vector. A filter with zero rounds would match every key, so it
+// is rejected.
+//
+// Every later version of this package will read the filters that this one writes.
+//
+// [NIP-76 draft]: https://github.com/nostr-protocol/nips/pull/1497
 package bloom

@@ -18,8 +18,8 @@ var (
 	unpaddedBase64 = base64.RawStdEncoding.Strict()
 )
 
-// Encode returns the filter as the value of a prp tag. For the zero Filter it
-// returns "", which [Decode] refuses.
+// Encode returns the filter as the value of a prp tag. For the zero Filter it returns
+// "", which [Decode] rejects.
 func (f *Filter) Encode() string {
 	if f.Rounds() == 0 {
 		return ""
@@ -28,11 +28,12 @@ func (f *Filter) Encode() string {
 		paddedBase64.EncodeToString(f.array), paddedBase64.EncodeToString(f.salt))
 }
 
-// Decode reads the value of a prp tag. Beyond what [Filter.Encode] writes, it
-// takes trailing zero bytes and unpadded base64. It refuses what [New] would,
-// and bits that are set past the filter's size.
+// Decode parses the value of a prp tag. Besides what [Filter.Encode] writes, it
+// accepts trailing zero bytes and unpadded base64. It rejects a size, number of
+// rounds or salt that [New] would reject, and any bit that is set beyond the filter's
+// size.
 //
-// It uses memory in step with len(s), whatever size s declares.
+// Its memory use is proportional to len(s), whatever size s declares.
 func Decode(s string) (*Filter, error) {
 	if len(s) > maxEncodedLen {
 		return nil, fmt.Errorf("bloom: the filter is longer than any of %d bits", maxBits)
@@ -90,7 +91,8 @@ func decodeBase64(field, name string) ([]byte, error) {
 	return decoded, nil
 }
 
-// MarshalText is [Filter.Encode], but fails for the zero Filter.
+// MarshalText returns the same text as [Filter.Encode], but fails for the zero
+// Filter.
 func (f *Filter) MarshalText() ([]byte, error) {
 	if f.Rounds() == 0 {
 		return nil, errNoFilter
@@ -98,7 +100,7 @@ func (f *Filter) MarshalText() ([]byte, error) {
 	return []byte(f.Encode()), nil
 }
 
-// UnmarshalText is [Decode] into f, which an error leaves as it was.
+// UnmarshalText sets f to the result of [Decode]. On an error, f is unchanged.
 func (f *Filter) UnmarshalText(text []byte) error {
 	decoded, err := Decode(string(text))
 	if err != nil {

@@ -21,10 +21,10 @@ const (
 
 var errNoFilter = errors.New("bloom: the filter was not made by New, Build or Decode")
 
-// A Filter is a set of public keys that may hold false positives. The zero
-// Filter matches nobody, and cannot be added to.
+// A Filter is a set of public keys that may give false positives. The zero Filter
+// matches no key, and [Filter.Add] fails on it.
 //
-// Any number of goroutines may read a Filter while none changes it.
+// A Filter is safe for concurrent reads, as long as no goroutine changes it.
 type Filter struct {
 	size   uint64 // in bits
 	rounds int
@@ -35,9 +35,9 @@ type Filter struct {
 	weights [sha256.Size / 4]uint32
 }
 
-// New returns an empty filter with 1 to 2^27 bits, 1 to 256 rounds, and a salt
-// of at most 64 bytes. Unless those are given to you, use [Build], which
-// chooses them to reach a rate.
+// New returns an empty filter with 1 to 2^27 bits, 1 to 256 hash rounds, and a salt
+// of at most 64 bytes. Unless you must match given parameters, use [Build], which
+// chooses them to reach a false-positive rate.
 func New(bits, rounds int, salt []byte) (*Filter, error) {
 	switch {
 	case bits < 1 || bits > maxBits:
@@ -56,8 +56,11 @@ func New(bits, rounds int, salt []byte) (*Filter, error) {
 	return f, nil
 }
 
-// Add puts a key, as hex, npub or nprofile, in the filter. Each key raises the
-// false-positive rate: to keep a rate, call [Build] again with all the keys.
+// Add adds a key to the filter. The key may be hex, an npub or an nprofile, but
+// [Filter.MightContain] finds it only by its lowercase hex.
+//
+// Each added key raises the false-positive rate. To keep a given rate, call [Build]
+// again with all the keys.
 func (f *Filter) Add(pubkey string) error {
 	if f.Rounds() == 0 {
 		return errNoFilter
@@ -82,8 +85,9 @@ func (f *Filter) add(key string) {
 	}
 }
 
-// MightContain reports whether pubkey was added, or is a false positive.
-// Anything but a key in lowercase hex is not in the filter. It does not allocate.
+// MightContain reports whether pubkey is a member of the filter, or a false positive.
+// The key must be lowercase hex: for anything else, such as a member's npub, it
+// returns false. It does not allocate.
 func (f *Filter) MightContain(pubkey string) bool {
 	if f.Rounds() == 0 {
 		return false
@@ -102,7 +106,7 @@ func (f *Filter) MightContain(pubkey string) bool {
 	return true
 }
 
-// Rounds returns how many hashes it takes to find a member.
+// Rounds returns the number of hashes that the filter computes to match a member.
 func (f *Filter) Rounds() int {
 	if f == nil {
 		return 0
@@ -110,8 +114,8 @@ func (f *Filter) Rounds() int {
 	return f.rounds
 }
 
-// FalsePositiveRate returns the chance that a key that was not added matches
-// the filter as it stands: (set bits / bits) ^ rounds.
+// FalsePositiveRate returns the probability that a key that was not added matches the
+// filter in its current state: (set bits / bits) ^ rounds.
 func (f *Filter) FalsePositiveRate() float64 {
 	if f.Rounds() == 0 {
 		return 0

@@ -31,7 +31,7 @@ var (
 	errEnded          = refusal.Refine(ErrBadDelegation, "the delegation has ended")
 )
 
-func loginConditions(since, until int64) string {
+func authConditions(since, until int64) string {
 	start := ""
 	if since > 0 {
 		// The comparison is strict, and since itself must pass.

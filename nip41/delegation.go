@@ -21,12 +21,12 @@ var (
 	errBadToken       = refusal.Refine(ErrBadDelegation, "the delegation's token does not match")
 )
 
-// Delegate returns a NIP-26 tag that lets delegatee log in as the delegator, to
-// any relay, from since up to but not including until, in whole seconds. It is
-// good for kind 22241 alone. The secret key is hex or an nsec, and the delegatee
-// hex, npub or nprofile.
+// Delegate returns a NIP-26 tag that lets delegatee authenticate as the delegator, to
+// any relay. The tag is valid from since up to but not including until, in whole
+// seconds, and only for kind 22241. The secret key is hex or an nsec, and delegatee
+// is hex, an npub or an nprofile.
 //
-// A delegation cannot be withdrawn, so it must have an end. Keep that near.
+// A delegation cannot be revoked, so it must have an end. Keep it short.
 func Delegate(delegatorSecretKey, delegatee string, since, until time.Time) (nostr.Tag, error) {
 	delegator, err := keys.ParseSecret(delegatorSecretKey)
 	if err != nil {
@@ -40,7 +40,7 @@ func Delegate(delegatorSecretKey, delegatee string, since, until time.Time) (nos
 		return nil, errors.New("nip41: a delegation must end at least a second after it starts")
 	}
 
-	conditions := loginConditions(since.Unix(), until.Unix())
+	conditions := authConditions(since.Unix(), until.Unix())
 	signature, err := delegator.Sign(delegationHash(delegatee, conditions))
 	if err != nil {
 		return nil, fmt.Errorf("nip41: %w", err)
@@ -48,16 +48,20 @@ func Delegate(delegatorSecretKey, delegatee string, since, until time.Time) (nos
 	return nostr.Tag{delegationTag, delegator.Public(), conditions, signature}, nil
 }
 
-// CheckDelegation returns whom evt, of any kind and verified already, speaks for
-// at now under NIP-26: its delegator, or with no delegation tag its signer.
-// [Verifier.Verify] does this for a login.
+// CheckDelegation returns the key on whose behalf evt acts at the time now, under
+// NIP-26. That is its delegator, or its signer if it has no delegation tag. The event
+// may be of any kind, and you must have verified its id and signature.
+// [Verifier.Verify] makes this check for an AUTH event.
 //
-// Conditions join with "&". Several "kind=" are alternatives; "created_at<" and
-// "created_at>" are strict, and an end is held against now as well. Any other
-// condition, none at all, or more than 1,024 bytes of them is refused.
+// A delegation's conditions are joined with "&". If there are several "kind="
+// conditions, the event must match one of them. "created_at<" and "created_at>" are
+// strict comparisons, and "created_at<" must hold for now as well as for the event. A
+// delegation is rejected if it has any other condition, no conditions, or more than
+// 1,024 bytes of them.
 //
-// Beware: a token with no "kind=" covers logins too, though its delegator may
-// have meant it only for publishing. [WithoutDelegation] rules that out.
+// Beware that a delegation with no "kind=" condition also covers AUTH events, though
+// its delegator may have meant it only for publishing. [WithoutDelegation] rules that
+// out.
 func CheckDelegation(evt *nostr.Event, now time.Time) (Login, error) {
 	if evt == nil {
 		return Login{}, ErrBadDelegation

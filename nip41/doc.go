@@ -1,37 +1,48 @@
-// Package nip41 implements the NIP-41 draft: logging in to a relay with a signed
-// event and no challenge, optionally on another key's behalf. A client starts with
+// Package nip41 implements the [NIP-41 draft], in which a client authenticates to a
+// relay with a signed event and no challenge, optionally on behalf of another key.
+// This package calls that event, of kind 22241, an AUTH event. A client starts with
 // [NewEvent], and a relay with [NewVerifier].
 //
-// NIP-42 replaced this draft, which was never merged (it is pull request 141 of
-// nostr-protocol/nips). Use package nip42 unless you control both ends, and need
-// a login that is signed before the connection opens, or a delegated one.
+// The draft was never merged, and NIP-42 replaced it. Use package nip42 unless you
+// control both the client and the relay, and you need delegation, or need to sign the
+// AUTH event before the connection opens.
 //
-// The price is that a login is not tied to a connection. Whoever sees the event
-// first can use it, once, within its window. The relay must remember every login
-// for that long, across all its machines.
+// Without a challenge, an AUTH event is not tied to a connection. Anyone who sees the
+// event can use it, once, within its time window. To stop replays, the relay must
+// remember every AUTH event for that long, across all its machines.
 //
 // # Clients
 //
-// Sign what [NewEvent] returns, and send it with [Accept.Encode], at any time. Before
-// you sign, add [NonceTag] if one key may log in twice in a second, and a tag from
-// [Delegate] to log in as another key. [Parse] reads the relay's messages.
+// Sign the event that [NewEvent] returns, and send it at any time with
+// [Accept.Encode]. Before you sign, add [NonceTag] if one key may authenticate twice
+// in a second. To authenticate as another key, also add a tag from [Delegate].
+// [Parse] reads the relay's messages.
 //
 // # Relays
 //
-// Make one [Verifier] for all connections. Where [Parse] gives an [Accept], pass its
-// event to [Verifier.Verify], and answer with OK from package nip42. That package's
-// Session.Admit puts the key beside those of NIP-42, until [Login.Until].
+// Make one [Verifier] for all connections. When [Parse] returns an [Accept], pass its
+// event to [Verifier.Verify], and answer with OK from package nip42. To treat the key
+// like those that were authenticated by NIP-42, pass it to that package's
+// Session.Admit, together with [Login.Until].
 //
-// Replay protection is on by default, in a [MemoryStore]. A restart empties that,
-// so see [WithNotBefore]. Several machines must share one [ReplayStore]. Keys are
-// free, so limit the logins of each connection and address, or anyone can fill
-// the store and lock out everyone else.
+// Replay protection is on by default, and uses a [MemoryStore]. A restart empties
+// that store, so see [WithNotBefore]. A relay on several machines must share one
+// [ReplayStore] between them.
 //
-// Send a [Request] only to a client that you know speaks this draft: NIP-42
-// clients take its text for a new challenge.
+// Limit the rate of AUTH events from each connection and IP address. Keys cost
+// nothing to generate, so otherwise anyone can fill the store and lock out everyone
+// else.
 //
-// URLs and the window match as in package nip42, not only in their canonical spelling.
-// A login with a bad delegation, or with two, authenticates nobody, not even its signer.
-// The draft's messages lost their placeholders; [Request], [Accept] and [Decline] say how
-// we read them.
+// Send a [Request] only to a client that you know implements this draft. A NIP-42
+// client mistakes its text for a new challenge.
+//
+// # Where the draft is silent or this package differs
+//
+// Relay URLs and the time window are matched as in package nip42, so a URL need not
+// be in its canonical form. An AUTH event with an invalid delegation, or with two
+// delegations, authenticates nobody, not even its signer. The placeholders are
+// missing from the draft's message formats, so [Request], [Accept] and [Decline] say
+// how this package interprets them.
+//
+// [NIP-41 draft]: https://github.com/nostr-protocol/nips/pull/141
 package nip41

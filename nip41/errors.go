@@ -2,19 +2,20 @@ package nip41
 
 import "github.com/nostracl/nostracl/internal/refusal"
 
-// Refusals. Match them with errors.Is; the text of each is the reason to send.
+// These errors reject an AUTH event. Match them with errors.Is. The text of each is
+// the reason to send to the client.
 var (
 	// ErrTooOld means that the event is dated before the window, or before the
 	// time given to [WithNotBefore].
 	ErrTooOld = refusal.New("too-old", "the login is too old")
 	// ErrWrongURL means that the content names another relay.
 	ErrWrongURL = refusal.New("invalid-url", "the content does not name this relay")
-	// ErrAlreadyUsed means that the event has logged in before.
+	// ErrAlreadyUsed means that the event has already been used to authenticate.
 	ErrAlreadyUsed = refusal.New("already-used", "this login has been used")
 	// ErrBadSignature means that the id, the signature or the delegation is wrong.
 	ErrBadSignature = refusal.New("bad-signature", "the id or the signature does not match")
-	// ErrBadDelegation means that the delegation is at fault; the text says how.
-	// It also matches [ErrBadSignature].
+	// ErrBadDelegation means that the delegation is invalid, and the error's text says
+	// why. It also matches [ErrBadSignature].
 	ErrBadDelegation = refusal.Refine(ErrBadSignature, "the delegation is not valid")
 	// ErrWrongKind means that the event is nil, or not of kind 22241.
 	ErrWrongKind = refusal.New("invalid", "a login must be of kind 22241")
@@ -22,7 +23,7 @@ var (
 	ErrTooNew = refusal.New("invalid", "the login is dated too far ahead")
 	// ErrStoreFull means that the [ReplayStore] has no room for another id.
 	ErrStoreFull = refusal.New("rate-limited", "too many recent logins; try again later")
-	// ErrStoreFailed means that the [ReplayStore] gave some other error, which
-	// can be unwrapped for your log but is left out of the text.
+	// ErrStoreFailed means that the [ReplayStore] returned some other error. You can
+	// unwrap that error for your log, but it is left out of the text.
 	ErrStoreFailed = refusal.New("error", "the relay cannot check logins right now")
 )

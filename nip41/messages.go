@@ -11,8 +11,8 @@ import (
 	"github.com/nostracl/nostracl/internal/wire"
 )
 
-// ErrOtherMessage is what [Parse] returns for a message that is not of this
-// draft, such as NIP-42's challenge or answer.
+// ErrOtherMessage is returned by [Parse] for a message that this draft does not
+// define, such as a NIP-42 challenge or AUTH event.
 var ErrOtherMessage = errors.New("nip41: not a NIP-41 message")
 
 // A Message is a [Request], [Accept], [Decline], [RetryEvent] or [EOSE].
@@ -22,7 +22,7 @@ type Message interface {
 	isMessage()
 }
 
-// A Reason is why a relay asks for a login.
+// A Reason says why a relay asks a client to authenticate.
 type Reason string
 
 // The draft's reasons. Any other is written and read as ReasonOther.
@@ -37,31 +37,33 @@ func (r Reason) known() bool {
 	return r == ReasonRestricted || r == ReasonPublish || r == ReasonPrivate || r == ReasonOther
 }
 
-// A Request is a relay asking for a login:
+// A Request is the message in which a relay asks a client to authenticate:
 //
 //	["AUTH", "<reason>: <text>", {"subscription_id": "…"}]
 //
-// The relay follows it with a [RetryEvent] or an [EOSE] for what caused it.
+// The relay then answers the message that caused the Request: an EVENT with a
+// [RetryEvent], or a REQ with an [EOSE].
 type Request struct {
 	Reason         Reason
 	Text           string
 	SubscriptionID string // of the REQ that caused it, if one did
 }
 
-// An Accept is a client logging in, asked or not: ["AUTH", <signed event>].
-// The relay answers with OK.
+// An Accept is the message with which a client authenticates, whether or not the
+// relay asked it to: ["AUTH", <signed event>]. The relay answers with OK.
 type Accept struct{ Event nostr.Event }
 
-// A Decline is a client refusing to log in: ["AUTH", null]. It gets no answer.
+// A Decline is the message with which a client declines to authenticate: ["AUTH",
+// null]. The relay does not answer it.
 type Decline struct{}
 
-// A RetryEvent answers the EVENT that caused a [Request], which the client
-// should send again after its login: ["OK", <id>, false, "auth: <text>"].
+// A RetryEvent answers the EVENT that caused a [Request]: ["OK", <id>, false, "auth:
+// <text>"]. The client should send the event again after it has authenticated.
 type RetryEvent struct{ EventID, Text string }
 
-// An EOSE answers the REQ that caused a [Request], which the client should send
-// again after its login. It is NIP-01's EOSE: only the Request's SubscriptionID
-// tells it from any other.
+// An EOSE answers the REQ that caused a [Request]. The client should send the REQ
+// again after it has authenticated. The message is NIP-01's ordinary EOSE, so a
+// client recognizes it only by the Request's SubscriptionID.
 type EOSE struct{ SubscriptionID string }
 
 func (Request) isMessage()    {}
@@ -94,9 +96,10 @@ func (r RetryEvent) Encode() []byte { return wire.OK(r.EventID, false, "auth: "+
 // Encode implements [Message].
 func (e EOSE) Encode() []byte { return wire.Build("EOSE", wire.Quote(e.SubscriptionID)) }
 
-// Parse reads a message from either side. Call it before go-nostr's parser, which
-// takes a [Request] or a [Decline] for a NIP-42 challenge, and pass on whatever
-// gives [ErrOtherMessage]. It does not verify the event of an [Accept].
+// Parse parses a message from a client or a relay. Call it before go-nostr's parser,
+// which mistakes a [Request] or a [Decline] for a NIP-42 challenge. If Parse returns
+// [ErrOtherMessage], pass the message on to your usual parser. Parse does not verify
+// the event in an [Accept].
 func Parse(msg []byte) (Message, error) {
 	m := wire.Split(msg)
 	if m == nil {

@@ -8,18 +8,19 @@ import (
 	"time"
 )
 
-// A ReplayStore remembers which logins have been used. It is the only state in
-// this module that spans connections, so all of a relay's machines must share it.
+// A ReplayStore remembers which AUTH events have been used. An event could be
+// replayed on any connection, so all of a relay's machines must share one store.
 type ReplayStore interface {
-	// Claim atomically records id, and reports whether it was new. The id must
-	// stay recorded until expires, for every caller: if their clocks can differ,
-	// keep it longer. A store must never drop an id to make room, but return
-	// [ErrStoreFull]. Any error refuses the login.
+	// Claim atomically records id, and reports whether it was new. The id must stay
+	// recorded until expires by every caller's clock, so keep it longer if their clocks
+	// can differ. A full store must return [ErrStoreFull], and never drop an id to make
+	// room. On any error, the AUTH event is rejected.
 	Claim(ctx context.Context, id string, now, expires time.Time) (fresh bool, err error)
 }
 
-// A MemoryStore is a [ReplayStore] for one process. It takes under 200 bytes for
-// each live id, and is safe for concurrent use. The zero MemoryStore is full.
+// A MemoryStore is a [ReplayStore] for one process. It uses under 200 bytes for each
+// unexpired id, and is safe for concurrent use. The zero MemoryStore has no capacity,
+// so it is always full.
 type MemoryStore struct {
 	capacity int
 
@@ -36,13 +37,14 @@ type batch struct {
 	count   int
 }
 
-// NewMemoryStore returns a store that holds up to capacity live ids, and takes
-// memory only as they come.
+// NewMemoryStore returns a store that holds up to capacity unexpired ids. It
+// allocates memory only as ids arrive.
 func NewMemoryStore(capacity int) *MemoryStore { return &MemoryStore{capacity: capacity} }
 
-// Claim implements [ReplayStore]. Callers' clocks may arrive out of order: once a
-// later one has made the store forget an id, a claim that might be for that id is
-// not fresh.
+// Claim implements [ReplayStore]. Concurrent callers may pass values of now that are
+// out of order. If a call with a later time has already made the store forget the ids
+// that expire when this one does, Claim cannot tell whether id was used, and reports
+// that it is not fresh.
 func (s *MemoryStore) Claim(_ context.Context, id string, now, expires time.Time) (fresh bool, err error) {
 	claim := entry{id: fingerprintOf(id), expires: expires.Add(time.Second - 1).Unix()} // rounded up
 

@@ -6,7 +6,7 @@ import (
 )
 
 // A fingerprint is 128 bits of keyed hash, so nobody can aim ids at one slot. A
-// collision could only refuse a login.
+// collision could only reject a valid AUTH event.
 type fingerprint [2]uint64
 
 var seeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
@@ -36,8 +36,8 @@ const (
 	maxSlotsPerLive = 6
 )
 
-// fit rebuilds the table, without what expired by horizon, if it is too crowded
-// for one more entry or too roomy for the live ones.
+// fit rebuilds the table, without what expired by horizon, if it is too full
+// for one more entry or too large for the live ones.
 func (t *table) fit(live int, horizon int64) {
 	if 3*t.used < 2*len(t.slots) && len(t.slots) <= minSlots+maxSlotsPerLive*live {
 		return
@@ -57,7 +57,8 @@ func (t *table) find(id fingerprint) *entry {
 	size := uint64(len(t.slots))
 	i, _ := bits.Mul64(id[0], size)
 	for t.slots[i].expires != 0 && t.slots[i].id != id {
-		if i++; i == size {
+		i++
+		if i == size {
 			i = 0
 		}
 	}

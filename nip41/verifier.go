@@ -21,19 +21,19 @@ var (
 	errNoDelegation = refusal.Refine(ErrBadDelegation, "this relay does not take delegated logins")
 )
 
-// A Login is whom an event speaks for.
+// A Login is the result of authentication: the key on whose behalf an event acts.
 type Login struct {
-	// PubKey is who is authenticated: the delegator, if there is one.
+	// PubKey is the authenticated key: the delegator if there is one, or else the signer.
 	PubKey string
 	// Signer is the key that signed the event.
 	Signer string
-	// Until is when the delegation ends, and you must stop honouring PubKey.
-	// It is zero if there is no end.
+	// Until is when the delegation ends. From then on, you must stop treating PubKey as
+	// authenticated. It is zero if there is no end.
 	Until time.Time
 }
 
-// A Verifier checks the logins of one relay. It is safe for concurrent use. The
-// zero Verifier refuses every event.
+// A Verifier checks the AUTH events for one relay. It is safe for concurrent use. The
+// zero Verifier rejects every event.
 type Verifier struct {
 	urls         relayurl.Set
 	window       events.Window
@@ -55,8 +55,8 @@ func WithWindow(window time.Duration) Option {
 	}}
 }
 
-// WithReplayStore sets where used logins are remembered. The default is a
-// [MemoryStore] of the verifier's own, for 1,000,000 ids.
+// WithReplayStore sets where the ids of used AUTH events are remembered. By default,
+// each Verifier has its own [MemoryStore] for 1,000,000 ids.
 func WithReplayStore(store ReplayStore) Option {
 	return Option{func(v *Verifier) error {
 		if store == nil {
@@ -67,12 +67,13 @@ func WithReplayStore(store ReplayStore) Option {
 	}}
 }
 
-// WithNotBefore refuses logins dated before the second in which t falls. Pass the
-// time at which your store began, so that what it lost cannot be replayed.
+// WithNotBefore rejects AUTH events that are dated before t, rounded down to a
+// second. Pass the time at which your store started empty, so that the events that it
+// forgot cannot be replayed.
 //
-// A lost login that was dated t or later, as by a fast clock, can still be used
-// once more. To rule that out too, add the window and a second to t, and accept
-// that honest logins fail until then.
+// A forgotten event that was dated t or later, for example by a client with a fast
+// clock, can still be used once more. To rule that out too, add the window and one
+// second to t. Honest clients then cannot authenticate until that time.
 func WithNotBefore(t time.Time) Option {
 	return Option{func(v *Verifier) error {
 		v.notBefore = t
@@ -80,7 +81,7 @@ func WithNotBefore(t time.Time) Option {
 	}}
 }
 
-// WithoutDelegation refuses every login that has a delegation tag.
+// WithoutDelegation rejects every AUTH event that has a delegation tag.
 func WithoutDelegation() Option {
 	return Option{func(v *Verifier) error {
 		v.noDelegation = true
@@ -88,9 +89,9 @@ func WithoutDelegation() Option {
 	}}
 }
 
-// NewVerifier returns a Verifier for the relay that clients reach at relayURLs.
-// List every public name, such as a proxy's and an onion address. Take them from
-// your configuration: a request's Host header is the client's to choose.
+// NewVerifier returns a Verifier for the relay that clients reach at relayURLs. List
+// every public URL, such as a proxy's and an onion address. Read the URLs from your
+// configuration, and never from a request's Host header, which the client controls.
 func NewVerifier(relayURLs []string, opts ...Option) (*Verifier, error) {
 	urls, err := relayurl.NewSet(relayURLs)
 	if err != nil {
@@ -108,9 +109,10 @@ func NewVerifier(relayURLs []string, opts ...Option) (*Verifier, error) {
 	return v, nil
 }
 
-// Verify returns whom evt logs in, or a refusal. Of any number of calls with one
-// event, at most one succeeds. An event is used up only once all else has passed,
-// so a forgery cannot use up a real login's id.
+// Verify checks an AUTH event, and returns the key that it authenticates, or an error
+// whose text is the reason to send to the client. Of any number of calls with the
+// same event, at most one succeeds. The event's id is recorded as used only after
+// every other check has passed, so a forgery cannot use up the id of a real event.
 func (v *Verifier) Verify(ctx context.Context, evt *nostr.Event, now time.Time) (Login, error) {
 	if err := v.checkClaims(evt, now); err != nil {
 		return Login{}, err

@@ -9,27 +9,31 @@ import (
 	"github.com/nostracl/nostracl/internal/repost"
 )
 
-// Refusals. Match them with errors.Is; the text of each is the reason to send.
+// These errors reject an event or a request. Match them with errors.Is. The text of
+// each is the reason to send to the client.
 var (
-	// ErrAuthRequired means that no key is authenticated. It is the same
-	// value in nip42, nip70 and nip76.
+	// ErrAuthRequired means that the connection has not authenticated any key. It is the
+	// same value in nip42, nip70 and nip76.
 	ErrAuthRequired = refusal.ErrAuthRequired
-	// ErrRestricted means that keys are authenticated, and none will do. It is
-	// the same value in nip42, nip70 and nip76.
+	// ErrRestricted means that the connection has authenticated, but none of its keys has
+	// permission. It is the same value in nip42, nip70 and nip76.
 	ErrRestricted = refusal.ErrRestricted
-	// ErrEmbedded means that [HasEmbeddedProtected] holds for the event.
+	// ErrEmbedded means that the event is a repost that embeds a protected event. See
+	// [HasEmbeddedProtected].
 	ErrEmbedded = refusal.New("blocked", "a repost must not embed a protected event")
-	// ErrNotProtected is the refusal of [RequireProtected].
+	// ErrNotProtected is returned by [RequireProtected] for an event that is not
+	// protected.
 	ErrNotProtected = refusal.New("blocked", "this relay takes protected events only")
 )
 
 var notAuthor = refusal.NewDenial("only its author may publish a protected event")
 
-// CheckPublish decides whether a connection with the authed keys may publish
-// evt, which must be verified already. It refuses a protected event unless its
-// author is among them, and a repost that embeds one whoever sends it.
+// CheckPublish returns nil if a connection that has authenticated the keys in authed
+// may publish evt. Verify the event's id and signature first.
 //
-// It allocates only for a repost.
+// It rejects a protected event unless the author is one of those keys. It rejects a
+// repost that embeds a protected event, whoever sends it. It allocates only for a
+// repost.
 func CheckPublish(evt *nostr.Event, authed ...string) error {
 	if evt == nil {
 		return notAuthor.For(authed)
@@ -45,8 +49,9 @@ func CheckPublish(evt *nostr.Event, authed ...string) error {
 	return nil
 }
 
-// RequireProtected refuses an event that is not protected. A relay that takes
-// no others calls it as well as [CheckPublish], which checks the author.
+// RequireProtected rejects an event that is not protected. It is for a relay that
+// accepts only protected events. Such a relay must also call [CheckPublish], which
+// checks the author.
 func RequireProtected(evt *nostr.Event) error {
 	if !IsProtected(evt) {
 		return ErrNotProtected
@@ -54,10 +59,10 @@ func RequireProtected(evt *nostr.Event) error {
 	return nil
 }
 
-// HasEmbeddedProtected reports whether evt is a repost with a protected event in
-// its content, however the JSON is spelled. A repost is of kind 6 or 16, or is
-// NIP-72's approval, kind 4550. It follows reposts of reposts through 8 levels,
-// and takes anything deeper for protected. Text that only mentions the tag does
+// HasEmbeddedProtected reports whether evt is a repost with a protected event in its
+// content, however the JSON is formatted. A repost is an event of kind 6 or 16, or a
+// NIP-72 approval (kind 4550). The check follows reposts of reposts through 8 levels,
+// and assumes that anything deeper is protected. Text that only mentions the tag does
 // not count.
 func HasEmbeddedProtected(evt *nostr.Event) bool {
 	return repost.Embeds(evt, events.IsProtectedTag)

@@ -14,13 +14,14 @@ import (
 // two gift wraps. Relays serve them only to their parties.
 var messageKinds = []int64{4, 14, 15, 13, 1059, 21059}
 
-// Repost returns an unsigned NIP-18 repost of original, which can be fetched
-// from relayURL: kind 6 for a text note, and kind 16 for anything else.
+// Repost returns an unsigned NIP-18 repost of original: kind 6 for a text note, and
+// kind 16 for anything else. relayURL is a relay from which original can be fetched.
 //
-// The content is left empty if original is protected, has an rp or prp tag, is
-// a direct message or a gift wrap (kinds 4, 13, 14, 15, 1059 and 21059), or embeds
-// such an event. So neither [CheckPublish] nor its twin in package nip76 refuses
-// the repost. Its tags still reveal that original exists, and who wrote it.
+// The repost's content is left empty if original is protected, is restricted to
+// certain readers (see package nip76), is a direct message or a gift wrap (kinds 4,
+// 13, 14, 15, 1059 and 21059), or embeds such an event. So the repost passes both
+// [CheckPublish] and the CheckPublish of package nip76. Its tags still reveal that
+// original exists, and who wrote it.
 func Repost(original *nostr.Event, relayURL string, now time.Time) nostr.Event {
 	evt := nostr.Event{Kind: nostr.KindGenericRepost, CreatedAt: nostr.Timestamp(now.Unix())}
 	if original == nil {
@@ -37,7 +38,7 @@ func Repost(original *nostr.Event, relayURL string, now time.Time) nostr.Event {
 		evt.Tags = append(evt.Tags, nostr.Tag{"a", events.Address(original).AsTagReference(), relayURL})
 	}
 
-	// Judge the finished repost, as a relay will.
+	// Check the finished repost, as a relay will.
 	evt.Content = original.String()
 	if repost.Embeds(&evt, limitsSpread, messageKinds...) {
 		evt.Content = ""

@@ -23,16 +23,18 @@ var (
 // and reading all go through it, so they agree on which filters count.
 type budget struct{ tags, rounds int }
 
-// admit decodes the next prp tag. Once past a limit, it refuses every later one.
+// admit decodes the next prp tag. Once past a limit, it rejects every later one.
 func (b *budget) admit(tag nostr.Tag) (*bloom.Filter, error) {
-	if b.tags++; b.tags > maxFilterTags {
+	b.tags++
+	if b.tags > maxFilterTags {
 		return nil, errTooManyTags
 	}
 	f, err := bloom.Decode(events.TagValue(tag))
 	if err != nil {
 		return nil, err
 	}
-	if b.rounds += f.Rounds(); b.rounds > maxRounds {
+	b.rounds += f.Rounds()
+	if b.rounds > maxRounds {
 		return nil, errTooManyRounds
 	}
 	return f, nil

@@ -6,20 +6,23 @@ import (
 	"github.com/nostracl/nostracl/internal/refusal"
 )
 
-// Refusals. Match them with errors.Is; the text of each is the reason to send.
+// These errors reject an event or a request. Match them with errors.Is. The text of
+// each is the reason to send to the client.
 var (
-	// ErrAuthRequired means that no key is authenticated. It is the same
-	// value in nip42, nip70 and nip76.
+	// ErrAuthRequired means that the connection has not authenticated any key. It is the
+	// same value in nip42, nip70 and nip76.
 	ErrAuthRequired = refusal.ErrAuthRequired
-	// ErrRestricted means that keys are authenticated, and none will do. It is
-	// the same value in nip42, nip70 and nip76.
+	// ErrRestricted means that the connection has authenticated, but none of its keys has
+	// permission. It is the same value in nip42, nip70 and nip76.
 	ErrRestricted = refusal.ErrRestricted
-	// ErrBadTag is the refusal of [Validate].
+	// ErrBadTag is returned by [Validate] for a malformed tag, or for too many filters or
+	// hash rounds.
 	ErrBadTag = refusal.New("invalid", "an rp or prp tag is malformed")
-	// ErrEmbedded means that [HasEmbeddedRestricted] holds for the event.
+	// ErrEmbedded means that the event is a repost that embeds a restricted event. See
+	// [HasEmbeddedRestricted].
 	ErrEmbedded = refusal.New("blocked", "a repost must not embed a restricted event")
 )
 
-// ErrNoReaders is returned for an empty list of readers, which would leave the
-// event public. To let nobody else read an event, name its author.
+// ErrNoReaders is returned for an empty list of readers, which would leave the event
+// public. To let only the author read an event, name the author as its reader.
 var ErrNoReaders = errors.New("nip76: no readers were given; for an author-only event, name the author")

@@ -12,18 +12,18 @@ import (
 	"github.com/nostracl/nostracl/internal/opaque"
 )
 
-// A Policy is who may read one event, in a form that is quick to ask. It always
-// agrees with [CheckRead]. It is immutable, and printing it shows no readers.
-// The zero Policy allows nobody.
+// A Policy says who may read one event, in a form that is quick to check. It always
+// agrees with [CheckRead]. It is immutable, and printing it does not reveal the
+// readers. The zero Policy allows nobody.
 type Policy struct {
 	public  bool
 	readers opaque.Value[map[string]bool]
 	filters []*bloom.Filter
 }
 
-// Compile returns the policy of evt, which must be verified already. Keep it
-// with a cached event, or compile once before a fan-out. For a single check,
-// [CheckRead] is cheaper.
+// Compile returns the policy of evt, whose id and signature you must have verified.
+// Keep the policy with a cached event, or compile it once before you send the event
+// to many subscribers. For a single check, [CheckRead] is cheaper.
 func Compile(evt *nostr.Event) Policy {
 	if evt == nil {
 		return Policy{}
@@ -55,8 +55,9 @@ func exactReaders(tags nostr.Tags) map[string]bool {
 	return readers
 }
 
-// Allows reports whether a connection with the authed keys may download the
-// event. It does not allocate, and its cost does not follow the number of readers.
+// Allows reports whether a connection that has authenticated the keys in authed may
+// download the event. It does not allocate, and its cost does not grow with the
+// number of readers.
 func (p Policy) Allows(authed ...string) bool {
 	if p.public {
 		return true
@@ -70,14 +71,15 @@ func (p Policy) Allows(authed ...string) bool {
 	return matchesAny(p.filters, authed)
 }
 
-// IsPublic reports whether everyone may read the event. With [Policy.Readers]
-// and [Policy.HasFilters], it is what a store needs to index.
+// IsPublic reports whether everyone may read the event. A store can index events by
+// IsPublic, [Policy.Readers] and [Policy.HasFilters].
 func (p Policy) IsPublic() bool { return p.public }
 
 // Readers returns a sorted list of the keys that a restricted event names: its
 // author, and those in its rp tags. It is empty for a public event.
 func (p Policy) Readers() []string { return slices.Sorted(maps.Keys(p.readers.Reveal())) }
 
-// HasFilters reports whether keys beyond [Policy.Readers] may match a prp
-// filter. No index can find those: load the event, and ask [Policy.Allows].
+// HasFilters reports whether the event has a prp filter, which may match keys that
+// are not in [Policy.Readers]. No index can find those keys, so a store must load the
+// event and call [Policy.Allows].
 func (p Policy) HasFilters() bool { return len(p.filters) > 0 }

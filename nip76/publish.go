@@ -12,9 +12,9 @@ import (
 	"github.com/nostracl/nostracl/internal/repost"
 )
 
-// CheckPublish decides whether a relay should take evt, which must be verified
-// already. It refuses what [Validate] does, and a repost that embeds a
-// restricted event.
+// CheckPublish returns nil if a relay should accept evt. Verify the event's id and
+// signature first. It rejects an event that fails [Validate], and a repost that
+// embeds a restricted event.
 func CheckPublish(evt *nostr.Event) error {
 	if err := Validate(evt); err != nil {
 		return err
@@ -22,9 +22,10 @@ func CheckPublish(evt *nostr.Event) error {
 	return repost.Check(evt, events.IsRestrictingTag, ErrEmbedded)
 }
 
-// Validate refuses an event with a malformed rp or prp tag, or with filters past
-// the limits, so that its author learns of readers who would be locked out. The
-// refusal names the tag by its index. A relay calls [CheckPublish] instead.
+// Validate rejects an event that has a malformed rp or prp tag, or more than 32 prp
+// tags or 1,024 hash rounds. The author thus learns that some readers would be locked
+// out. The error gives the tag's index. A relay calls [CheckPublish], which includes
+// this check.
 func Validate(evt *nostr.Event) error {
 	if evt == nil {
 		return refusal.Refine(ErrBadTag, "there is no event")
@@ -49,10 +50,10 @@ func badTag(tag nostr.Tag, index int, fault string) error {
 	return refusal.Refine(ErrBadTag, fmt.Sprintf("%s tag at index %d: %s", tag[0], index, fault))
 }
 
-// HasEmbeddedRestricted reports whether evt is a repost with a restricted event
-// in its content, however the JSON is spelled. A repost is of kind 6 or 16, or is
-// NIP-72's approval, kind 4550. It follows reposts of reposts through 8 levels,
-// and takes anything deeper for restricted.
+// HasEmbeddedRestricted reports whether evt is a repost with a restricted event in
+// its content, however the JSON is formatted. A repost is an event of kind 6 or 16,
+// or a NIP-72 approval (kind 4550). The check follows reposts of reposts through 8
+// levels, and assumes that anything deeper is restricted.
 func HasEmbeddedRestricted(evt *nostr.Event) bool {
 	return repost.Embeds(evt, events.IsRestrictingTag)
 }

@@ -17,11 +17,12 @@ var notReader = refusal.NewDenial("this event is for its readers only")
 // For the event inside a repost, use [HasEmbeddedRestricted].
 func IsRestricted(evt *nostr.Event) bool { return events.HasTag(evt, events.IsRestrictingTag) }
 
-// CheckRead decides whether a connection with the authed keys may download evt,
-// which must be verified already. It may if evt is not restricted, or if one of
-// the keys is the author, is in an rp tag, or matches a prp filter.
+// CheckRead returns nil if a connection that has authenticated the keys in authed may
+// download evt. That is so if evt is not restricted, or if one of the keys is the
+// author, is in an rp tag, or matches a prp filter. You must have verified the
+// event's id and signature.
 //
-// It reads the tags on every call, and allocates only to decode filters. To
+// CheckRead reads the tags on every call, and allocates only to decode filters. To
 // check one event many times, use [Compile].
 func CheckRead(evt *nostr.Event, authed ...string) error {
 	if evt == nil {
@@ -62,8 +63,8 @@ func matchesAny(filters []*bloom.Filter, authed []string) bool {
 	return false
 }
 
-// Visible yields the events that [CheckRead] allows, in their order. Count them,
-// or apply a limit, afterwards.
+// Visible yields the events that [CheckRead] allows, in their original order. Apply a
+// limit or a count to its output, not to its input.
 func Visible(events iter.Seq[*nostr.Event], authed ...string) iter.Seq[*nostr.Event] {
 	return func(yield func(*nostr.Event) bool) {
 		if events == nil {

@@ -157,7 +157,7 @@ func TestReadingDoesNotAllocate(t *testing.T) {
 		})
 	}
 	forCarol := note(prpCarol)
-	kit.AssertNoAllocs(t, "a visitor costs no decoding", func() { _ = nip76.CheckRead(forCarol) })
+	kit.AssertNoAllocs(t, "an unauthenticated client costs no decoding", func() { _ = nip76.CheckRead(forCarol) })
 	kit.AssertNoAllocs(t, "listed arguments", func() {
 		_ = nip76.CheckRead(forBob, kit.Stranger.Public, kit.Bob.Public)
 		policy.Allows(kit.Stranger.Public, kit.Carol.Public)

@@ -24,16 +24,19 @@ func ReaderTag(pubkey string) (nostr.Tag, error) {
 	return nostr.Tag{events.ReaderTag, key}, nil
 }
 
-// FilterTag returns the prp tag for a filter of your own making. Otherwise use
-// [RestrictHidden]. The tag of a nil or zero filter restricts, and grants nothing.
+// FilterTag returns the prp tag for a filter that you built yourself. Most callers
+// should use [RestrictHidden]. The tag for a nil or zero filter restricts the event,
+// and grants nothing.
 func FilterTag(f *bloom.Filter) nostr.Tag {
 	return nostr.Tag{events.FilterTag, f.Encode()}
 }
 
-// Restrict adds an rp tag for each reader, given as hex, npub or nprofile, who
-// has none. Every reader can see the list; to avoid that, use [RestrictHidden].
+// Restrict adds an rp tag for each reader who does not have one yet. A reader may be
+// given as hex, an npub or an nprofile. Every reader can see who the others are. To
+// avoid that, use [RestrictHidden].
 //
-// A change clears ID and Sig, so sign afterwards. An error changes nothing.
+// If it changes evt, it clears ID and Sig, so sign the event afterwards. On an error,
+// evt is unchanged.
 func Restrict(evt *nostr.Event, readers ...string) error {
 	if evt == nil {
 		return errNilEvent
@@ -48,14 +51,18 @@ func Restrict(evt *nostr.Event, readers ...string) error {
 	return nil
 }
 
-// RestrictHidden adds one prp tag for the readers, given as hex, npub or
-// nprofile, at [bloom.DefaultRate]. It adds nothing if a filter that strict
-// already holds them all, and fails rather than pass the limits on prp tags.
+// RestrictHidden adds one prp tag, which holds a Bloom filter of the readers at
+// [bloom.DefaultRate]. A reader may be given as hex, an npub or an nprofile. It adds
+// nothing if evt already has a filter, at that rate or a lower one, that matches all
+// the readers. It fails if the new tag would exceed the limits on prp tags.
 //
-// The tag is a fifth the size of what [Restrict] adds, and cannot be listed.
-// Whoever has it can still test any key that they know.
+// The readers cannot be listed from the tag, but anyone who has the event can test
+// whether a known key is a reader. For a long list of readers, the tag is about a
+// fifth the size of the tags that [Restrict] adds. For a single reader, it saves
+// little.
 //
-// A change clears ID and Sig, so sign afterwards. An error changes nothing.
+// If it changes evt, it clears ID and Sig, so sign the event afterwards. On an error,
+// evt is unchanged.
 func RestrictHidden(evt *nostr.Event, readers ...string) error {
 	if evt == nil {
 		return errNilEvent
@@ -83,13 +90,14 @@ func RestrictHidden(evt *nostr.Event, readers ...string) error {
 	return nil
 }
 
-// ReplaceReaders returns a copy of tags in which rp tags for readers take the
-// place of every rp and prp tag. Use it where [Restrict], which only adds, would
-// leave a former reader in, as with the members of a nip68 document:
+// ReplaceReaders returns a copy of tags with every rp and prp tag removed, and an rp
+// tag added for each of readers. Use it when a reader may have been removed, since
+// [Restrict] only adds readers. For example, to restrict a nip68 document to its
+// current members:
 //
 //	doc.Tags, err = nip76.ReplaceReaders(doc.Tags, doc.MemberKeys()...)
 //
-// With an error it returns tags as they were, so that line loses nothing.
+// On an error it returns tags unchanged, so that assignment loses nothing.
 func ReplaceReaders(tags nostr.Tags, readers ...string) (nostr.Tags, error) {
 	list, err := parseReaders(readers)
 	if err != nil {
