@@ -10,7 +10,7 @@ import (
 
 func Example() {
 	member := "ca29c211f1c72d5b6622268ff43d2288ea2b2cb5b9aa196ff9f1704fc914b71b"
-	stranger := "460c25e682fda7832b52d1f22d3d22b3176d972f60dcdc3212ed8c92ef85065c"
+	otherUser := "460c25e682fda7832b52d1f22d3d22b3176d972f60dcdc3212ed8c92ef85065c"
 
 	filter, err := bloom.Build([]string{member}, bloom.DefaultRate)
 	if err != nil {
@@ -19,7 +19,7 @@ func Example() {
 	if filter, err = bloom.Decode(filter.Encode()); err != nil { // Encode gives a prp tag's value
 		log.Fatal(err)
 	}
-	fmt.Println(filter.MightContain(member), filter.MightContain(stranger)) // true false
+	fmt.Println(filter.MightContain(member), filter.MightContain(otherUser)) // true false
 
 	// Output: true false
 }

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	reader   = "ca29c211f1c72d5b6622268ff43d2288ea2b2cb5b9aa196ff9f1704fc914b71b"
-	stranger = "460c25e682fda7832b52d1f22d3d22b3176d972f60dcdc3212ed8c92ef85065c"
+	reader    = "ca29c211f1c72d5b6622268ff43d2288ea2b2cb5b9aa196ff9f1704fc914b71b"
+	otherUser = "460c25e682fda7832b52d1f22d3d22b3176d972f60dcdc3212ed8c92ef85065c"
 )
 
 func Example() {
@@ -20,9 +20,9 @@ func Example() {
 		log.Fatal(err)
 	}
 	// The relay checks each event that it is about to send against the authenticated keys.
-	fmt.Println(nip76.CheckRead(&note))           // auth-required: ...
-	fmt.Println(nip76.CheckRead(&note, stranger)) // restricted: ...
-	fmt.Println(nip76.CheckRead(&note, reader))   // <nil>
+	fmt.Println(nip76.CheckRead(&note))            // auth-required: ...
+	fmt.Println(nip76.CheckRead(&note, otherUser)) // restricted: ...
+	fmt.Println(nip76.CheckRead(&note, reader))    // <nil>
 
 	// Output:
 	// auth-required: this event is for its readers only
@@ -37,7 +37,7 @@ func ExampleCompile() {
 	}
 
 	policy := nip76.Compile(&note)
-	for _, authed := range [][]string{nil, {stranger}, {stranger, reader}} {
+	for _, authed := range [][]string{nil, {otherUser}, {otherUser, reader}} {
 		fmt.Println(policy.Allows(authed...))
 	}
 	// Output:
