@@ -45,7 +45,7 @@ func stayConnected(ctx context.Context, url string, signer nostr.Signer, filter 
 		if err := conn.Login(ctx); err != nil {
 			log.Print(err) // Public events still work without authentication.
 		}
-		return follow(ctx, conn, filter, showOnce) // This is the Subscribe snippet above.
+		return follow(ctx, conn, filter, showOnce)
 	}
 	for ctx.Err() == nil {
 		log.Print(connect())
