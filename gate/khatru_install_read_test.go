@@ -16,6 +16,7 @@ import (
 	kit "github.com/nostracl/nostracl/internal/testkit"
 	"github.com/nostracl/nostracl/internal/testkit/eventstore"
 	"github.com/nostracl/nostracl/internal/testkit/khatru"
+	"github.com/nostracl/nostracl/internal/testkit/wrappers/nosearch"
 )
 
 type queryHook = func(context.Context, nostr.Filter) (chan *nostr.Event, error)
@@ -206,4 +207,13 @@ func TestTheRelaysOwnWorkUsesTheStoreAndNoHook(t *testing.T) {
 
 	events, _ := r.visitor().Req(nostr.Filter{IDs: []string{zeros + "0"}}) // lmdb would end the process
 	assert.Empty(t, events)
+}
+
+func TestOneOfEventstoresWrappersKeepsItsRule(t *testing.T) {
+	db := eventstore.New(eventstore.SQLite3, note)
+	ws := wire(open, db, serves(nosearch.Wrapper{Store: db}.QueryEvents), install).visitor()
+	for search, want := range map[string]int{"": 1, "note": 0} {
+		events, _ := ws.Req(nostr.Filter{Search: search})
+		assert.Len(t, events, want)
+	}
 }
