@@ -24,5 +24,5 @@ func isLMDB(store Store) bool {
 func isBackendMethod(hook queryHook) bool {
 	name := runtime.FuncForPC(reflect.ValueOf(hook).Pointer()).Name()
 	method, isInEventstore := strings.CutPrefix(name, backendsPath)
-	return isInEventstore && !strings.Contains(method, "/") && strings.HasSuffix(method, ".QueryEvents-fm")
+	return isInEventstore && !strings.Contains(method, "/")
 }

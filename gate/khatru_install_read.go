@@ -19,7 +19,7 @@ func sourcesOf(hooks []queryHook) (sources []queryHook) {
 	hasStore := false
 	for _, hook := range hooks {
 		switch {
-		case hook != nil && !isBackendMethod(hook):
+		case !isBackendMethod(hook):
 			sources = append(sources, hook)
 		case !hasStore:
 			sources, hasStore = append(sources, nil), true
