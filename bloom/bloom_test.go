@@ -32,7 +32,7 @@ func TestDraftVector(t *testing.T) {
 	}
 	assert.Equal(t, draftFilter, built.Encode())
 	assert.InEpsilon(t, math.Pow(0.19, 10), decoded.FalsePositiveRate(), 1e-9)
-	assert.False(t, decoded.MightContain(kit.Stranger.Public))
+	assert.False(t, decoded.MightContain(kit.OtherUser.Public))
 }
 
 // The file stands for filters that users have stored. Never rewrite it.
@@ -43,7 +43,7 @@ func TestFrozenFilter(t *testing.T) {
 	for _, member := range []kit.Key{kit.Alice, kit.Bob, kit.Carol} {
 		assert.True(t, f.MightContain(member.Public))
 	}
-	assert.False(t, f.MightContain(kit.Stranger.Public))
+	assert.False(t, f.MightContain(kit.OtherUser.Public))
 	assert.Equal(t, frozen, f.Encode())
 }
 
@@ -86,19 +86,19 @@ func TestBuildHoldsEveryMemberAtTheRate(t *testing.T) {
 }
 
 func TestMeasuredRateMatchesStatedRate(t *testing.T) {
-	strangers := kit.Hashes("stranger", 50_000)
+	otherUsers := kit.Hashes("stranger", 50_000)
 	for _, shape := range []struct{ bits, rounds, members int }{{100, 10, 20}, {1000, 7, 100}, {64, 1, 8}, {1500, 10, 100}} {
 		f := kit.Must(bloom.New(shape.bits, shape.rounds, []byte("fixed")))
 		for _, key := range kit.Hashes("member", shape.members) {
 			require.NoError(t, f.Add(key))
 		}
 		matches := 0
-		for _, key := range strangers {
+		for _, key := range otherUsers {
 			if f.MightContain(key) {
 				matches++
 			}
 		}
-		expected := f.FalsePositiveRate() * float64(len(strangers))
+		expected := f.FalsePositiveRate() * float64(len(otherUsers))
 		assert.InDelta(t, expected, matches, 4*math.Sqrt(expected), "%+v", shape)
 	}
 }
@@ -110,7 +110,7 @@ func TestBuildIsCompactAndFreshlySalted(t *testing.T) {
 	assert.NotEqual(t, encoded, kit.Must(bloom.Build(members, bloom.DefaultRate)).Encode())
 }
 
-func TestBuildRefuses(t *testing.T) {
+func TestBuildRejects(t *testing.T) {
 	for _, rate := range []float64{0, 1, -1, math.NaN(), math.Inf(1)} {
 		_, err := bloom.Build(draftKeys, rate)
 		require.ErrorContains(t, err, "bloom: the false-positive rate")

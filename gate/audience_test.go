@@ -25,13 +25,13 @@ func everySubset(keys ...string) [][]string {
 }
 
 func TestAudienceAgreesWithCheckRead(t *testing.T) {
-	connections := everySubset(alice, bob, carol, stranger, "", zeros)
+	connections := everySubset(alice, bob, carol, otherUser, "", zeros)
 	kit.Check(t, func(t *rapid.T) {
 		cfg := rapid.SampledFrom([]gate.Config{{}, {Private: []int{1, 4, 30078}}, {AuthorOnly: []int{1, 4}}}).Draw(t, "kinds")
-		cfg.ReadersOf = rapid.SampledFrom([]readersOf{nil, catsAreFor(bob, stranger)}).Draw(t, "ReadersOf")
+		cfg.ReadersOf = rapid.SampledFrom([]readersOf{nil, catsAreFor(bob, otherUser)}).Draw(t, "ReadersOf")
 		cfg.Open = rapid.SliceOfN(anyKind, 0, 2).Draw(t, "Open")
 		anyone := kit.Must(gate.New(cfg))
-		cfg.Readers, cfg.Banned = among(bob, carol), among(stranger)
+		cfg.Readers, cfg.Banned = among(bob, carol), among(otherUser)
 		members := kit.Must(gate.New(cfg))
 
 		for range 20 {
@@ -64,7 +64,7 @@ func TestWhatToIndex(t *testing.T) {
 		{evt: stored("message for some", 4, 0, p(bob), p(carol), rp(bob)), readers: []string{alice, bob}},
 		{evt: stored("message that takes two keys", 4, 0, p(bob), rp(carol)), readers: []string{alice}, filters: true},
 		{evt: stored("document", 30078, 0, wrap(bob), p(carol)), readers: []string{alice, bob}},
-		{evt: stored("login", 22242, 0)},
+		{evt: stored("auth", 22242, 0)},
 		{evt: stored("ruled", 1, 0, cat), filters: true},
 		{evt: stored("ruled, and rp", 1, 0, cat, rp(bob)), filters: true},
 	} {
@@ -79,11 +79,11 @@ func TestAnAudiencePrintsNoReaders(t *testing.T) {
 }
 
 func TestChecksOfReadingDoNotAllocate(t *testing.T) {
-	g := kit.Must(gate.New(gate.Config{Readers: among(bob, stranger), Banned: among(carol), ReadersOf: catsAreFor(bob)}))
+	g := kit.Must(gate.New(gate.Config{Readers: among(bob, otherUser), Banned: among(carol), ReadersOf: catsAreFor(bob)}))
 	hooks := &gate.Khatru{Gate: g}
 	for _, evt := range []*nostr.Event{stored("note", 1, 0), stored("rp", 1, 0, rp(bob)), stored("message", 4, 0, p(bob), cat)} {
 		audience := g.Audience(evt)
-		for _, key := range []string{bob, stranger, carol, ""} {
+		for _, key := range []string{bob, otherUser, carol, ""} {
 			kit.AssertNoAllocs(t, "CheckRead", func() { _ = g.CheckRead(evt, key) })
 			kit.AssertNoAllocs(t, "Allows", func() { audience.Allows(key) })
 			kit.AssertNoAllocs(t, "PreventBroadcast", func() { hooks.PreventBroadcast(key, evt) })

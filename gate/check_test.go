@@ -17,7 +17,7 @@ import (
 	"github.com/nostracl/nostracl/nip76"
 )
 
-// whoMayRead also holds each refusal's prefix.
+// whoMayRead also holds each rejection's prefix.
 func whoMayRead(t *testing.T, g *gate.Gate, evt *nostr.Event) string {
 	var allowed []string
 	for name, key := range map[string]string{"alice": alice, "bob": bob, "carol": carol, "nobody": ""} {
@@ -86,8 +86,8 @@ func TestReadersAreAskedAtEachDecision(t *testing.T) {
 	assert.Equal(t, "bob carol", whoMayRead(t, g, note), "not even the author, who is no member")
 	assert.Equal(t, "bob", whoMayRead(t, g, stored("", 1, 0, rp(bob))))
 	require.ErrorIs(t, g.CheckRequest(nil), nip42.ErrAuthRequired)
-	require.NoError(t, g.CheckRequest(nil, stranger, bob))
-	require.NoError(t, g.CheckPublish(kit.Stranger.Note()))
+	require.NoError(t, g.CheckRequest(nil, otherUser, bob))
+	require.NoError(t, g.CheckPublish(kit.OtherUser.Note()))
 	assert.True(t, audience.Allows(bob))
 
 	delete(members, bob)
@@ -99,7 +99,7 @@ func TestCheckRequest(t *testing.T) {
 	for _, kind := range []int{4, 1059, 21059, 78, 1234, 28934, 30078, 31234} {
 		filters := nostr.Filters{{}, {Kinds: []int{1, kind}}}
 		require.ErrorIs(t, open.CheckRequest(filters, "", zeros), nip42.ErrAuthRequired)
-		require.NoError(t, open.CheckRequest(filters, stranger))
+		require.NoError(t, open.CheckRequest(filters, otherUser))
 	}
 	require.NoError(t, open.CheckRequest(nostr.Filters{{}, {Kinds: []int{1}}}))
 }
@@ -135,25 +135,25 @@ func TestCheckPublish(t *testing.T) {
 func TestWriters(t *testing.T) {
 	g := kit.Must(gate.New(gate.Config{Writers: among(bob), Exempt: func(evt *nostr.Event) bool { return evt.Kind == 62 }}))
 	require.ErrorIs(t, g.CheckPublish(kit.Bob.Note()), nip42.ErrAuthRequired, "it is the connection that must be a member's")
-	require.ErrorIs(t, g.CheckPublish(kit.Bob.Note(), stranger), nip42.ErrRestricted)
-	require.NoError(t, g.CheckPublish(kit.Stranger.Note(), stranger, bob))
-	require.NoError(t, g.CheckPublish(kit.Stranger.Sign(nostr.Event{Kind: 62})))
+	require.ErrorIs(t, g.CheckPublish(kit.Bob.Note(), otherUser), nip42.ErrRestricted)
+	require.NoError(t, g.CheckPublish(kit.OtherUser.Note(), otherUser, bob))
+	require.NoError(t, g.CheckPublish(kit.OtherUser.Sign(nostr.Event{Kind: 62})))
 	require.NoError(t, g.CheckRead(kit.Bob.Note()))
 }
 
 func TestBanned(t *testing.T) {
-	g := kit.Must(gate.New(gate.Config{Banned: among(stranger, "", zeros), Exempt: func(*nostr.Event) bool { return true }}))
+	g := kit.Must(gate.New(gate.Config{Banned: among(otherUser, "", zeros), Exempt: func(*nostr.Event) bool { return true }}))
 	for _, err := range []error{
-		g.CheckPublish(kit.Stranger.Note()),
-		g.CheckPublish(kit.Alice.Note(), alice, stranger),
-		g.CheckRequest(nil, alice, stranger),
-		g.CheckRead(kit.Alice.Note(), alice, stranger),
+		g.CheckPublish(kit.OtherUser.Note()),
+		g.CheckPublish(kit.Alice.Note(), alice, otherUser),
+		g.CheckRequest(nil, alice, otherUser),
+		g.CheckRead(kit.Alice.Note(), alice, otherUser),
 	} {
 		require.ErrorIs(t, err, gate.ErrBanned)
 		assert.Equal(t, nip42.PrefixBlocked, nip42.PrefixOf(nip42.Reason(err)))
 	}
 	require.NoError(t, g.CheckPublish(kit.Alice.Note(), "", zeros), "nobody cannot be banned")
-	require.NoError(t, g.CheckRead(kit.Stranger.Note(), alice), "a ban deletes nothing")
+	require.NoError(t, g.CheckRead(kit.OtherUser.Note(), alice), "a ban deletes nothing")
 }
 
 func TestNewNamesWhatIsWrong(t *testing.T) {

@@ -28,7 +28,7 @@ func TestDeletes(t *testing.T) {
 		request.CreatedAt += later
 		return kit.Alice.Sign(*request)
 	}
-	forged, altered := deletion(kit.Stranger, e(note)), deletion(kit.Alice, e(forBob))
+	forged, altered := deletion(kit.OtherUser, e(note)), deletion(kit.Alice, e(forBob))
 	forged.PubKey, altered.Tags = alice, nostr.Tags{e(note)}
 	forged.ID = forged.GetID()
 	request, vanish := deletion(kit.Alice, e(note)), kit.Alice.Sign(nostr.Event{Kind: 62})
@@ -47,7 +47,7 @@ func TestDeletes(t *testing.T) {
 		"another address":          {deletion(kit.Alice, a(30023, "plan")), article, false},
 		"a note has no address":    {deletion(kit.Alice, a(1, "")), note, false},
 		"another event":            {request, forBob, false},
-		"a stranger":               {deletion(kit.Stranger, e(giftWrap)), giftWrap, false},
+		"another user":             {deletion(kit.OtherUser, e(giftWrap)), giftWrap, false},
 		"a message's recipient":    {deletion(kit.Bob, e(message)), message, false},
 		"not a request":            {kit.Alice.Note(e(note)), note, false},
 		"a forged request":         {forged, note, false},
@@ -72,7 +72,7 @@ func TestCheckNotDeletedAgreesWithDeletes(t *testing.T) {
 		tags = append(tags, e(target))
 	}
 	var requests []*nostr.Event
-	for _, key := range []kit.Key{kit.Alice, kit.Bob, kit.Carol, kit.Stranger} {
+	for _, key := range []kit.Key{kit.Alice, kit.Bob, kit.Carol, kit.OtherUser} {
 		for _, tag := range tags {
 			for _, date := range []nostr.Timestamp{note.CreatedAt - 1, note.CreatedAt} {
 				requests = append(requests, key.Sign(nostr.Event{Kind: 5, CreatedAt: date, Tags: nostr.Tags{tag, rp(alice)}}))
@@ -92,11 +92,11 @@ func TestCheckNotDeletedAgreesWithDeletes(t *testing.T) {
 	})
 }
 
-func TestStrangersRequestsNeitherRefuseNorBury(t *testing.T) {
+func TestOtherUsersRequestsNeitherBlockAnEventNorHideItsDeletion(t *testing.T) {
 	for _, step := range []nostr.Timestamp{0, 1} {
 		flood := series("request", 1601, note.CreatedAt+2000, step, e(note))
 		for _, request := range flood {
-			request.Kind, request.PubKey = nostr.KindDeletion, stranger
+			request.Kind, request.PubKey = nostr.KindDeletion, otherUser
 		}
 		onEachStore(t, flood, func(t *testing.T, store *eventstore.Store) {
 			require.NoError(t, moderated.CheckNotDeleted(t.Context(), store, note))
@@ -110,7 +110,7 @@ func TestStrangersRequestsNeitherRefuseNorBury(t *testing.T) {
 	}
 }
 
-func TestAWrapWithMoreRecipientsThanAQueryTakes(t *testing.T) {
+func TestAGiftWrapWithMoreRecipientsThanAQueryAllows(t *testing.T) {
 	wrapped := stored("wrap", nostr.KindGiftWrap, 1, p("short"))
 	for _, key := range append(kit.Hashes("recipient", 600), bob) {
 		wrapped.Tags = append(wrapped.Tags, p(key))

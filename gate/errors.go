@@ -4,7 +4,7 @@ import (
 	"errors"
 
 	"github.com/nostracl/nostracl/gate/internal/scan"
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 	"github.com/nostracl/nostracl/nip76"
 )
 
@@ -13,11 +13,11 @@ import (
 var (
 	// ErrBanned means that [Config.Banned] holds for the event's author, or for a
 	// key on the connection.
-	ErrBanned = refusal.New("blocked", "this key is banned from this relay")
+	ErrBanned = rejection.New("blocked", "this key is banned from this relay")
 	// ErrLoginEvent means that an AUTH event was sent as an EVENT.
-	ErrLoginEvent = refusal.New("invalid", "send a login with AUTH, not EVENT")
+	ErrLoginEvent = rejection.New("invalid", "send a login with AUTH, not EVENT")
 	// ErrDeleted means that a stored deletion request [Gate.Deletes] the event.
-	ErrDeleted = refusal.New("blocked", "this event has been deleted")
+	ErrDeleted = rejection.New("blocked", "this event has been deleted")
 )
 
 // ErrIncomplete means that [Gate.Query] or [Gate.Count] may have missed a match,
@@ -36,13 +36,13 @@ func isDeleted(err error) bool    { return isOurs(err, ErrDeleted) }
 func isOurs(err, target error) bool { return errors.Is(err, target) && !errors.Is(err, scan.ErrStore) }
 
 var (
-	errMissedModerator = refusal.Refine(ErrIncomplete, "a moderator's request may have been missed, in a second that is past the store's cap")
+	errMissedModerator = rejection.Refine(ErrIncomplete, "a moderator's request may have been missed, in a second that is past the store's cap")
 
-	errEmbedsRuled = refusal.Refine(nip76.ErrEmbedded, "a repost that anyone may read must not embed an event that is for some readers only")
-	errNotAnAuthor = refusal.Refine(refusal.ErrRestricted, "this relay does not take this author's events")
+	errEmbedsRuled = rejection.Refine(nip76.ErrEmbedded, "a repost that anyone may read must not embed an event that is for some readers only")
+	errNotAnAuthor = rejection.Refine(rejection.ErrRestricted, "this relay does not take this author's events")
 
-	closedGate = refusal.NewDenial("this relay's gate was not made by gate.New")
-	notForYou  = refusal.NewDenial("this event is for its author only")
-	notAReader = refusal.NewDenial("this event is not for you to read")
-	notServed  = refusal.NewDenial("login events are not served")
+	closedGate = rejection.NewDenial("this relay's gate was not made by gate.New")
+	notForYou  = rejection.NewDenial("this event is for its author only")
+	notAReader = rejection.NewDenial("this event is not for you to read")
+	notServed  = rejection.NewDenial("login events are not served")
 )

@@ -30,7 +30,7 @@ func ExampleNew() {
 		log.Fatal(err)
 	}
 	fmt.Println(g.CheckPublish(&note))
-	fmt.Println(g.CheckPublish(&note, bob)) // from a connection on which Bob has logged in
+	fmt.Println(g.CheckPublish(&note, bob)) // from a connection on which Bob has authenticated
 	// Output:
 	// auth-required: this is for the relay's members only
 	// <nil>
@@ -57,10 +57,10 @@ func ExampleInstall() {
 		log.Fatal(err)
 	}
 
-	visitor := relay.Connect("relay.example")
-	visitor.Publish(note)
-	visitor.Publish(forBob) // it has an rp tag
-	events, _ := visitor.Req(nostr.Filter{})
+	unauthenticated := relay.Connect("relay.example")
+	unauthenticated.Publish(note)
+	unauthenticated.Publish(forBob) // it has an rp tag
+	events, _ := unauthenticated.Req(nostr.Filter{})
 	fmt.Println("stored:", len(db.Events()), "served:", len(events))
 	// Output: stored: 2 served: 1
 }
@@ -80,14 +80,14 @@ func ExampleGate_Query() {
 			case err != nil:
 				log.Fatal(err)
 			default:
-				fmt.Println(len(authed), "logged in:", evt.Content)
+				fmt.Println(len(authed), "authenticated:", evt.Content)
 			}
 		}
 	}
 	// Output:
-	// 0 logged in: note
-	// 1 logged in: for Bob
-	// 1 logged in: note
+	// 0 authenticated: note
+	// 1 authenticated: for Bob
+	// 1 authenticated: note
 }
 
 func ExampleGate_Obsolete() {

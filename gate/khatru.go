@@ -9,7 +9,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/gate/internal/scan"
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 	"github.com/nostracl/nostracl/nip42"
 )
 
@@ -48,7 +48,7 @@ type Khatru struct {
 	judgesDeletions atomic.Bool // khatru has called OverwriteDeletionOutcome
 }
 
-var errBareDTag = refusal.New("invalid", "a d tag must have a value")
+var errBareDTag = rejection.New("invalid", "a d tag must have a value")
 
 // RejectEvent is [Gate.CheckPublish], then [Gate.CheckNotDeleted].
 func (k *Khatru) RejectEvent(ctx context.Context, evt *nostr.Event) (reject bool, reason string) {

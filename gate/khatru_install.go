@@ -11,7 +11,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/nbd-wtf/go-nostr/nip45/hyperloglog"
 
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 )
 
 // Install guards a khatru relay with hooks.Gate. relay is a *khatru.Relay, and
@@ -106,10 +106,10 @@ func takeOver[Hook any](list *[]Hook, hooks ...Hook) ownHook {
 	return func() bool { return len(*list) == len(own) && &(*list)[0] == &own[0] }
 }
 
-var errLateHook = refusal.New("error", "this relay's hooks were changed after gate.Install, which must come last")
+var errLateHook = rejection.New("error", "this relay's hooks were changed after gate.Install, which must come last")
 
-// refuseLateHooks answers as a hook that rejects does.
-func (in *installed) refuseLateHooks(hooks ...ownHook) (reject bool, reason string) {
+// rejectLateHooks answers as a hook that rejects does.
+func (in *installed) rejectLateHooks(hooks ...ownHook) (reject bool, reason string) {
 	for _, isAlone := range hooks {
 		if !isAlone() {
 			if in.OnError != nil {

@@ -10,7 +10,7 @@ import (
 	"github.com/nbd-wtf/go-nostr/nip45/hyperloglog"
 
 	"github.com/nostracl/nostracl/gate/internal/scan"
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 )
 
 // sourcesOf returns the relay's QueryEvents hooks that stay, with one nil for Khatru.Store
@@ -87,14 +87,14 @@ func (in *installed) readableIn(ctx context.Context, source queryHook, f nostr.F
 }
 
 func (in *installed) rejectFilter(ctx context.Context, f nostr.Filter) (reject bool, reason string) {
-	if reject, reason := in.refuseLateHooks(in.query); reject {
+	if reject, reason := in.rejectLateHooks(in.query); reject {
 		return reject, reason
 	}
 	return in.RejectFilter(ctx, f)
 }
 
 func (in *installed) rejectCount(context.Context, nostr.Filter) (reject bool, reason string) {
-	return in.refuseLateHooks(in.count, in.countHLL)
+	return in.rejectLateHooks(in.count, in.countHLL)
 }
 
 func (in *installed) countEvents(ctx context.Context, f nostr.Filter) (int64, error) {
@@ -105,7 +105,7 @@ func (in *installed) countEventsHLL(ctx context.Context, f nostr.Filter, offset 
 	return countWithHLL(ctx, f, offset, in.countAsReq)
 }
 
-var errCountPanic = refusal.New("error", "this relay cannot count that filter")
+var errCountPanic = rejection.New("error", "this relay cannot count that filter")
 
 // countAsReq counts the distinct events that f would get as a REQ, so that a COUNT shows
 // nothing that the relay's hooks withhold. They were written for a REQ, and

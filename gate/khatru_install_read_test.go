@@ -86,8 +86,8 @@ func TestInstallOnlyNarrowsWhatARelayServes(t *testing.T) {
 		distinct := slices.DeleteFunc(slices.Clone(pool), func(evt *nostr.Event) bool { return !slices.Contains(sent, evt) })
 		require.ElementsMatch(t, newestOf(distinct), writable.db.Events(), "each id once, and one version")
 
-		key := rapid.SampledFrom([]string{"", bob, carol, stranger}).Draw(t, "key")
-		with, without := writable.visitor(), build(writable.db).visitor()
+		key := rapid.SampledFrom([]string{"", bob, carol, otherUser}).Draw(t, "key")
+		with, without := writable.unauthenticated(), build(writable.db).unauthenticated()
 		with.AuthedPublicKey, without.AuthedPublicKey = key, key
 		f := nostr.Filter{Kinds: rapid.SampledFrom([][]int{nil, {1}, {7, 10000}}).Draw(t, "kinds")}
 		if rapid.Bool().Draw(t, "until") {
@@ -138,7 +138,7 @@ func TestHiddenEventsDoNotChangeWhatAHookServes(t *testing.T) {
 		for _, hidden := range [][]*nostr.Event{nil, series("hidden", 250, 1100, 2, rp(bob))} {
 			onEachStore(t, slices.Concat(public, hidden), func(t *testing.T, db *eventstore.Store) {
 				var asked []nostr.Filter
-				ws, f := wire(open, db, capped(c.cap, &asked), install).visitor(), nostr.Filter{Kinds: []int{1}, Limit: c.limit}
+				ws, f := wire(open, db, capped(c.cap, &asked), install).unauthenticated(), nostr.Filter{Kinds: []int{1}, Limit: c.limit}
 				events, _ := ws.Req(f)
 				assert.Equal(t, contents(public[:c.req]), contents(events), c)
 				assert.Equal(t, hidden == nil, len(asked) == 1, "a REQ asks again only for what was withheld")
@@ -159,7 +159,7 @@ func TestHiddenEventsDoNotChangeWhatAHookServes(t *testing.T) {
 func TestACountPassesTheRelaysPolicies(t *testing.T) {
 	r := wire(open, eventstore.New(eventstore.SQLite3, note), install, mustAuth)
 	for _, f := range []nostr.Filter{{Search: "note"}, {LimitZero: true}} {
-		ws := r.visitor()
+		ws := r.unauthenticated()
 		count, _ := ws.Count(f)
 		assert.Zero(t, count)
 		assert.Equal(t, []string{"auth-required: members only"}, ws.Notices)
@@ -174,9 +174,9 @@ func TestACountIsDistinctAndIgnoresALimit(t *testing.T) {
 	again := func(ctx context.Context, f nostr.Filter) (chan *nostr.Event, error) { return db.QueryEvents(ctx, f) }
 	r := wire(open, db, serves(db.QueryEvents, db.QueryEvents, again), install)
 	r.OverwriteFilter = append(r.OverwriteFilter, func(_ context.Context, f *nostr.Filter) { f.Limit = 1 })
-	count, _ := r.visitor().Count(nostr.Filter{})
+	count, _ := r.unauthenticated().Count(nostr.Filter{})
 	assert.EqualValues(t, 3, count)
-	events, _ := r.visitor().Req(nostr.Filter{})
+	events, _ := r.unauthenticated().Req(nostr.Filter{})
 	assert.Len(t, events, 2, "one from the store, and one from the hook")
 }
 
@@ -186,7 +186,7 @@ func TestAHookThatPanicsRejectsACount(t *testing.T) {
 			return khatru.GetSubscriptionID(ctx) == "", ""
 		})
 	}, install)
-	ws := r.visitor()
+	ws := r.unauthenticated()
 	count, _ := ws.Count(nostr.Filter{})
 	assert.Zero(t, count)
 	assert.Equal(t, []string{"error: this relay cannot count that filter"}, ws.Notices)
@@ -197,7 +197,7 @@ func TestTheRelaysOwnWorkUsesTheStoreAndNoHook(t *testing.T) {
 	never := func(context.Context, nostr.Filter) (chan *nostr.Event, error) { panic("a hook was asked") }
 	r := wire(open, eventstore.New(eventstore.LMDB, note, forBob, expiring), serves(never, never), install)
 	request := deletion(kit.Alice, e(note))
-	assert.Empty(t, r.visitor().Publish(request))
+	assert.Empty(t, r.unauthenticated().Publish(request))
 	r.Expire(2e9)
 	var found khatru.Results
 	for _, hook := range r.QueryEvents {
@@ -205,13 +205,13 @@ func TestTheRelaysOwnWorkUsesTheStoreAndNoHook(t *testing.T) {
 	}
 	assert.ElementsMatch(t, []*nostr.Event{forBob, request}, found.Wait())
 
-	events, _ := r.visitor().Req(nostr.Filter{IDs: []string{zeros + "0"}}) // lmdb would end the process
+	events, _ := r.unauthenticated().Req(nostr.Filter{IDs: []string{zeros + "0"}}) // lmdb would end the process
 	assert.Empty(t, events)
 }
 
 func TestOneOfEventstoresWrappersKeepsItsRule(t *testing.T) {
 	db := eventstore.New(eventstore.SQLite3, note)
-	ws := wire(open, db, serves(nosearch.Wrapper{Store: db}.QueryEvents), install).visitor()
+	ws := wire(open, db, serves(nosearch.Wrapper{Store: db}.QueryEvents), install).unauthenticated()
 	for search, want := range map[string]int{"": 1, "note": 0} {
 		events, _ := ws.Req(nostr.Filter{Search: search})
 		assert.Len(t, events, want)

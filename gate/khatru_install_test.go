@@ -47,7 +47,7 @@ func TestInstallNamesWhatIsWrongAndChangesNothing(t *testing.T) {
 	}
 }
 
-func TestInstallRefusesWhatIsNotKhatrus(t *testing.T) {
+func TestInstallRejectsWhatIsNotKhatrus(t *testing.T) {
 	r := wire(open, eventstore.New(eventstore.Badger))
 	before := fmt.Sprint(r.Relay)
 	type otherVersion struct {
@@ -73,8 +73,8 @@ func TestInstallTakesOtherReadHooksAway(t *testing.T) {
 		r.CountEvents = append(r.CountEvents, countOne)
 	}, install)
 	for _, f := range []nostr.Filter{{}, {Search: "Bob"}} {
-		events, closed := r.visitor().Req(f)
-		count, _ := r.visitor().Count(f)
+		events, closed := r.unauthenticated().Req(f)
+		count, _ := r.unauthenticated().Count(f)
 		assert.Empty(t, events)
 		assert.Empty(t, closed)
 		assert.Zero(t, count)
@@ -100,11 +100,11 @@ func TestNothingReachesAHookThatIsAddedLater(t *testing.T) {
 	} {
 		first, second := *note, *expiring // the store hands out these very events
 		r := wire(open, eventstore.New(eventstore.Slicestore, &first, &second), install, c.add)
-		_, closed := r.visitor().Req(nostr.Filter{})
-		_, refused := r.visitor().Sync(nostr.Filter{})
-		count, _ := r.visitor().Count(nostr.Filter{})
-		reason := r.visitor().Publish(deletion(kit.Alice, e(note), e(expiring)))
-		assert.Equal(t, []bool{c.reads, c.reads, c.counts, c.deletes}, []bool{closed == "", refused == "", count > 0, reason == ""}, name)
+		_, closed := r.unauthenticated().Req(nostr.Filter{})
+		_, rejected := r.unauthenticated().Sync(nostr.Filter{})
+		count, _ := r.unauthenticated().Count(nostr.Filter{})
+		reason := r.unauthenticated().Publish(deletion(kit.Alice, e(note), e(expiring)))
+		assert.Equal(t, []bool{c.reads, c.reads, c.counts, c.deletes}, []bool{closed == "", rejected == "", count > 0, reason == ""}, name)
 		if !c.deletes {
 			assert.ElementsMatch(t, []*nostr.Event{note, expiring}, r.db.Events(), name)
 			assert.Contains(t, r.log.String(), "gate.Install", name)
@@ -118,7 +118,7 @@ func TestOnlyAnAcceptedRequestDeletes(t *testing.T) {
 		r := wire(moderated, db, func(r *wired) {
 			r.RejectEvent = append(r.RejectEvent, func(_ context.Context, evt *nostr.Event) (bool, string) { return evt.PubKey == alice, "no" })
 		}, install)
-		assert.Equal(t, "no", r.visitor().Publish(deletion(kit.Alice, tags...)))
+		assert.Equal(t, "no", r.unauthenticated().Publish(deletion(kit.Alice, tags...)))
 		assert.ElementsMatch(t, targets, db.Events())
 
 		request := deletion(kit.Carol, tags...)
@@ -134,16 +134,16 @@ func TestANoteThatLosesTheRaceWithItsDeletionIsNotBroadcast(t *testing.T) {
 		overtake := func(ctx context.Context, _ *nostr.Event) error { return r.db.SaveEvent(ctx, request) }
 		r.StoreEvent = slices.Insert(r.StoreEvent, 0, overtake)
 	}, install)
-	listener := r.visitor()
+	listener := r.unauthenticated()
 	listener.Req(nostr.Filter{LimitZero: true})
-	assert.Equal(t, gate.ErrDeleted.Error(), r.visitor().Publish(note))
+	assert.Equal(t, gate.ErrDeleted.Error(), r.unauthenticated().Publish(note))
 	assert.Equal(t, []*nostr.Event{request}, r.db.Events())
 	assert.Empty(t, listener.Live)
 }
 
-func TestAnOutdatedVersionIsTakenAndNotKept(t *testing.T) {
+func TestAnOutdatedVersionIsAcceptedAndNotKept(t *testing.T) {
 	onWiring(t, install, open, []*nostr.Event{article}, func(t *testing.T, r *wired) {
-		assert.Empty(t, r.visitor().Publish(version("plans", -1)))
+		assert.Empty(t, r.unauthenticated().Publish(version("plans", -1)))
 		skipBroadcast, err := r.AddEvent(t.Context(), article)
 		require.NoError(t, err)
 		assert.True(t, skipBroadcast, "khatru has known the duplicate")
@@ -156,7 +156,7 @@ func TestACleanupOutlivesItsClient(t *testing.T) {
 	r := wire(open, eventstore.New(eventstore.SQLite3, version("plans", -1)), func(r *wired) {
 		r.StoreEvent = append(r.StoreEvent, func(context.Context, *nostr.Event) error { ws.HangUp(); return nil })
 	}, install)
-	ws = r.visitor()
+	ws = r.unauthenticated()
 	assert.Empty(t, ws.Publish(article))
 	assert.Equal(t, []*nostr.Event{article}, r.db.Events())
 }
@@ -183,17 +183,17 @@ func TestSendingAgainFinishesAFailedCleanup(t *testing.T) {
 		return nil
 	})
 	for _, evt := range []*nostr.Event{request, request, note} {
-		assert.Equal(t, storeFailed, r.visitor().Publish(evt))
+		assert.Equal(t, storeFailed, r.unauthenticated().Publish(evt))
 		assert.ElementsMatch(t, []*nostr.Event{note, request}, r.db.Events())
 	}
 	assert.Contains(t, r.log.String(), down.Error())
 
 	r.hooks.Store = failingFrom(0, r.db, down)
-	assert.Equal(t, storeFailed, r.visitor().Publish(request), "though it is a duplicate")
+	assert.Equal(t, storeFailed, r.unauthenticated().Publish(request), "though it is a duplicate")
 	r.hooks.Store, isDown = r.db, false
 	for evt, want := range map[*nostr.Event]string{request: "", note: gate.ErrDeleted.Error()} {
 		require.NoError(t, ignoreDuplicate(r.db.SaveEvent(t.Context(), note)))
-		assert.Equal(t, want, r.visitor().Publish(evt))
+		assert.Equal(t, want, r.unauthenticated().Publish(evt))
 		assert.Equal(t, []*nostr.Event{request}, r.db.Events())
 	}
 }
@@ -214,5 +214,5 @@ func TestAConflictWithAnotherCleanupIsNoFailure(t *testing.T) {
 		}
 		return nil
 	})
-	assert.Empty(t, r.visitor().Publish(deletion(kit.Alice, e(note))))
+	assert.Empty(t, r.unauthenticated().Publish(deletion(kit.Alice, e(note))))
 }

@@ -10,7 +10,7 @@ import (
 )
 
 func (in *installed) rejectEvent(ctx context.Context, evt *nostr.Event) (reject bool, reason string) {
-	if reject, reason := in.refuseLateHooks(in.query, in.store, in.replace, in.outcome); reject {
+	if reject, reason := in.rejectLateHooks(in.query, in.store, in.replace, in.outcome); reject {
 		return reject, reason
 	}
 	err := in.checkPublish(ctx, evt)
@@ -22,7 +22,7 @@ func (in *installed) rejectEvent(ctx context.Context, evt *nostr.Event) (reject 
 
 // deleteNothing is for the targets that expire, which khatru does find.
 func (in *installed) deleteNothing(_ context.Context, target, _ *nostr.Event) (accept bool, reason string) {
-	if reject, reason := in.refuseLateHooks(in.query); reject {
+	if reject, reason := in.rejectLateHooks(in.query); reject {
 		return false, reason // target may be a store's own, and not a copy to blank
 	}
 	return skipTarget(target)

@@ -33,7 +33,7 @@ func TestKhatruCountsReactionsAndFollowers(t *testing.T) {
 			events = append(events, evt)
 		}
 		onKhatru(t, open, events, func(t *testing.T, r *wired) {
-			count, sketch := r.visitor().Count(f)
+			count, sketch := r.unauthenticated().Count(f)
 			assert.EqualValues(t, 200, count)
 			assert.Equal(t, want, sketch)
 			count, _ = r.as(t, kit.Bob).Count(f)
@@ -55,15 +55,15 @@ func TestAnOffsetOutsideAKeyGivesACountAlone(t *testing.T) {
 func TestKhatruCountsAndSyncsPastTheStoresCap(t *testing.T) {
 	public := series("public", 1200, 5000, 2)
 	onKhatru(t, open, slices.Concat(public, series("hidden", 1200, 5001, 2, rp(bob))), func(t *testing.T, r *wired) {
-		for ws, want := range map[*khatru.WebSocket]int{r.visitor(): 1200, r.as(t, kit.Bob): 2400} {
+		for ws, want := range map[*khatru.WebSocket]int{r.unauthenticated(): 1200, r.as(t, kit.Bob): 2400} {
 			count, _ := ws.Count(nostr.Filter{})
 			assert.EqualValues(t, want, count)
 			set, _ := ws.Sync(nostr.Filter{})
 			assert.Len(t, set, want)
 		}
-		set, _ := r.visitor().Sync(nostr.Filter{Limit: 600})
+		set, _ := r.unauthenticated().Sync(nostr.Filter{Limit: 600})
 		assert.Equal(t, public[:600], set)
-		page, _ := r.visitor().Req(nostr.Filter{Limit: 600})
+		page, _ := r.unauthenticated().Req(nostr.Filter{Limit: 600})
 		assert.Equal(t, public[:500], page)
 	})
 }
@@ -87,7 +87,7 @@ func TestKhatruKeepsAStoresErrorForTheLog(t *testing.T) {
 func TestKhatruListensWhileTheStoreIsStillReading(t *testing.T) {
 	older := series("note", 600, 1000, 1)
 	onKhatru(t, open, older, func(t *testing.T, r *wired) {
-		ws := r.visitor()
+		ws := r.unauthenticated()
 		r.db.Busy.Lock() // a hook that waits for the store's events hangs here
 		results, _ := ws.Subscribe(nostr.Filter{Kinds: []int{1}, Limit: 100})
 		require.NoError(t, r.db.SaveEvent(t.Context(), note))
@@ -101,7 +101,7 @@ func TestKhatruListensWhileTheStoreIsStillReading(t *testing.T) {
 func TestKhatruTellsOfACountThatIsCutShort(t *testing.T) {
 	g := kit.Must(gate.New(gate.Config{MaxScan: 100}))
 	onKhatru(t, g, series("follower", 150, 1000, 1, p(alice)), func(t *testing.T, r *wired) {
-		ws := r.visitor()
+		ws := r.unauthenticated()
 		count, _ := ws.Count(nostr.Filter{})
 		assert.EqualValues(t, 100, count)
 		assert.Equal(t, []string{gate.ErrIncomplete.Error()}, ws.Notices)
@@ -117,7 +117,7 @@ func TestKhatruKeepsAnIncompleteRequestForTheLog(t *testing.T) {
 	public := series("public", 5, 999, 1)
 	onKhatru(t, open, slices.Concat(series("hidden", 101, 1000, 0, rp(bob)), public), func(t *testing.T, r *wired) {
 		r.db.MaxLimit = 100
-		ws := r.visitor()
+		ws := r.unauthenticated()
 		events, _ := ws.Req(nostr.Filter{Limit: 5})
 		assert.Equal(t, public, events)
 		assert.Empty(t, ws.Notices)
@@ -125,12 +125,12 @@ func TestKhatruKeepsAnIncompleteRequestForTheLog(t *testing.T) {
 	})
 }
 
-func TestASyncCountsOnlyWhatItPassesOver(t *testing.T) {
+func TestANegentropySyncCountsOnlyWhatItSkips(t *testing.T) {
 	g := kit.Must(gate.New(gate.Config{MaxScan: 150}))
-	public := slices.Concat(series("spread", 400, 5000, 1), series("crowd", 401, 1000, 0))
+	public := slices.Concat(series("spread", 400, 5000, 1), series("tied", 401, 1000, 0))
 	for hidden, whole := range map[int]bool{150: true, 151: false} {
 		onKhatru(t, g, slices.Concat(public, series("hidden", hidden, 3000, 1, rp(bob))), func(t *testing.T, r *wired) {
-			set, _ := r.visitor().Sync(nostr.Filter{})
+			set, _ := r.unauthenticated().Sync(nostr.Filter{})
 			if whole {
 				assert.ElementsMatch(t, contents(public), contents(set))
 				assert.Empty(t, r.log.String())
@@ -146,14 +146,14 @@ func TestKhatruLogsAStoresLaterError(t *testing.T) {
 	events, cause := series("note", 300, 1000, 1), errors.New("down")
 	onKhatru(t, open, events, func(t *testing.T, r *wired) {
 		r.hooks.Store = failingFrom(2, r.db, cause)
-		got, _ := r.visitor().Req(nostr.Filter{})
+		got, _ := r.unauthenticated().Req(nostr.Filter{})
 		assert.Equal(t, events[:100], got)
 		assert.Equal(t, "down\n", r.log.String())
 	})
 }
 
 func TestTheRelayItselfGetsWhatWasFoundOfAnIncompleteAnswer(t *testing.T) {
-	db := eventstore.New(eventstore.SQLite3, slices.Concat(series("crowd", 101, 1000, 0), series("older", 1, 999, 0))...)
+	db := eventstore.New(eventstore.SQLite3, slices.Concat(series("tied", 101, 1000, 0), series("older", 1, 999, 0))...)
 	var logged []error
 	hooks := &gate.Khatru{Gate: open, Store: db, OnError: func(err error) { logged = append(logged, err) }}
 	assert.Len(t, kit.Must(hooks.QueryEvents(gate.Trusted(t.Context()), nostr.Filter{})), 101)

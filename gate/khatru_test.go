@@ -73,16 +73,16 @@ func onKhatru(t *testing.T, g *gate.Gate, events []*nostr.Event, test func(t *te
 	t.Run("by hand", func(t *testing.T) { onWiring(t, byHand, g, events, test) })
 }
 
-func login(key kit.Key, url string) *nostr.Event {
+func authEvent(key kit.Key, url string) *nostr.Event {
 	return key.Sign(nip42.NewEvent(url, khatru.Challenge, time.Now()))
 }
 
-func (r *wired) visitor() *khatru.WebSocket { return r.Connect("relay.example") }
+func (r *wired) unauthenticated() *khatru.WebSocket { return r.Connect("relay.example") }
 
 func (r *wired) as(t *testing.T, key kit.Key) *khatru.WebSocket {
-	ws := r.visitor()
-	require.True(t, ws.Challenged, "a reader of rp events is never refused, so it needs the challenge unasked")
-	require.True(t, ws.Auth(login(key, "wss://relay.example")))
+	ws := r.unauthenticated()
+	require.True(t, ws.Challenged, "a reader of rp events is never rejected, so it needs the challenge unasked")
+	require.True(t, ws.Auth(authEvent(key, "wss://relay.example")))
 	return ws
 }
 
@@ -106,35 +106,35 @@ var (
 func TestKhatruServesEachConnectionItsOwn(t *testing.T) {
 	onKhatru(t, open, nil, func(t *testing.T, r *wired) {
 		wants := map[*khatru.WebSocket][]string{
-			r.visitor(): {"note"}, r.as(t, kit.Stranger): {"note"}, r.as(t, kit.Bob): append(contents(hidden), "note"),
+			r.unauthenticated(): {"note"}, r.as(t, kit.OtherUser): {"note"}, r.as(t, kit.Bob): append(contents(hidden), "note"),
 		}
 		for ws := range wants {
 			ws.Req(nostr.Filter{LimitZero: true})
 		}
 		for _, evt := range append(hidden, note) {
-			require.Empty(t, r.visitor().Publish(evt))
+			require.Empty(t, r.unauthenticated().Publish(evt))
 		}
-		assert.Equal(t, gate.ErrLoginEvent.Error(), r.visitor().Publish(login(kit.Bob, "wss://relay.example")))
+		assert.Equal(t, gate.ErrLoginEvent.Error(), r.unauthenticated().Publish(authEvent(kit.Bob, "wss://relay.example")))
 
 		for ws, want := range wants {
 			events, _ := ws.Req(nostr.Filter{})
 			assert.ElementsMatch(t, want, contents(events))
 			assert.Equal(t, want, contents(ws.Live))
 		}
-		visitor := r.visitor()
-		_, closed := visitor.Req(nostr.Filter{Kinds: []int{4}})
+		unauthenticated := r.unauthenticated()
+		_, closed := unauthenticated.Req(nostr.Filter{Kinds: []int{4}})
 		assert.Equal(t, nip42.PrefixAuthRequired, nip42.PrefixOf(closed))
-		count, _ := visitor.Count(nostr.Filter{Kinds: []int{4}})
+		count, _ := unauthenticated.Count(nostr.Filter{Kinds: []int{4}})
 		assert.Zero(t, count)
-		assert.Equal(t, []string{closed}, visitor.Notices)
+		assert.Equal(t, []string{closed}, unauthenticated.Notices)
 	})
 }
 
-func TestKhatruRefusesALoginForAnotherHost(t *testing.T) {
+func TestKhatruRejectsAnAuthEventForAnotherHost(t *testing.T) {
 	onKhatru(t, open, nil, func(t *testing.T, r *wired) {
-		assert.False(t, r.Connect("other.example").Auth(login(kit.Bob, "wss://other.example")))
+		assert.False(t, r.Connect("other.example").Auth(authEvent(kit.Bob, "wss://other.example")))
 		r.ServiceURL = ""
-		assert.True(t, r.Connect("other.example").Auth(login(kit.Bob, "wss://other.example")), "which is why the wiring sets it")
+		assert.True(t, r.Connect("other.example").Auth(authEvent(kit.Bob, "wss://other.example")), "which is why the wiring sets it")
 	})
 }
 
@@ -166,35 +166,35 @@ func TestABroadcastCompilesEachEventOnce(t *testing.T) {
 	events := series("note", 64, 1000, 1, rp(bob), prpCarol)
 	kit.AssertNoAllocs(t, "broadcasts that take turns", func() {
 		for _, evt := range events {
-			hooks.PreventBroadcast(stranger, evt)
+			hooks.PreventBroadcast(otherUser, evt)
 		}
 	})
 
 	for _, id := range []string{"", zeros} {
 		reused := nostr.Event{}
-		assert.False(t, hooks.PreventBroadcast(stranger, &reused))
+		assert.False(t, hooks.PreventBroadcast(otherUser, &reused))
 		reused.ID, reused.Tags = id, forBob.Tags
-		assert.True(t, hooks.PreventBroadcast(stranger, &reused))
+		assert.True(t, hooks.PreventBroadcast(otherUser, &reused))
 	}
-	assert.False(t, hooks.PreventBroadcast(stranger, note))
-	assert.True(t, hooks.PreventBroadcast(stranger, &nostr.Event{ID: note.ID, Tags: forBob.Tags}), "an id is not trusted alone")
+	assert.False(t, hooks.PreventBroadcast(otherUser, note))
+	assert.True(t, hooks.PreventBroadcast(otherUser, &nostr.Event{ID: note.ID, Tags: forBob.Tags}), "an id is not trusted alone")
 	assert.True(t, hooks.PreventBroadcast(alice, nil))
 
 	reused := *note
-	assert.False(t, hooks.PreventBroadcast(stranger, &reused))
+	assert.False(t, hooks.PreventBroadcast(otherUser, &reused))
 	reused = *forBob
-	assert.True(t, hooks.PreventBroadcast(stranger, &reused), "nor is a pointer")
+	assert.True(t, hooks.PreventBroadcast(otherUser, &reused), "nor is a pointer")
 }
 
 func TestASecondBroadcastAsksForTheRuleAgain(t *testing.T) {
 	var rule func(string) bool
 	hooks := &gate.Khatru{Gate: kit.Must(gate.New(gate.Config{ReadersOf: func(*nostr.Event) func(string) bool { return rule }}))}
-	assert.False(t, hooks.PreventBroadcast(stranger, note))
+	assert.False(t, hooks.PreventBroadcast(otherUser, note))
 	rule = among(bob)
-	assert.True(t, hooks.PreventBroadcast(stranger, note))
+	assert.True(t, hooks.PreventBroadcast(otherUser, note))
 	assert.False(t, hooks.PreventBroadcast(bob, note))
 	rule = nil
-	assert.False(t, hooks.PreventBroadcast(stranger, note))
+	assert.False(t, hooks.PreventBroadcast(otherUser, note))
 }
 
 func TestBroadcastsAtOnce(t *testing.T) {
@@ -207,7 +207,7 @@ func TestBroadcastsAtOnce(t *testing.T) {
 			evt := stored(reader, 1, 0, rp(reader))
 			for range 50 {
 				assert.False(t, hooks.PreventBroadcast(reader, evt))
-				assert.True(t, hooks.PreventBroadcast(stranger, evt))
+				assert.True(t, hooks.PreventBroadcast(otherUser, evt))
 			}
 		}()
 	}

@@ -31,15 +31,15 @@ func membersOnly() gate.Config {
 
 func TestARelayForMembers(t *testing.T) {
 	onKhatru(t, kit.Must(gate.New(membersOnly())), nil, func(t *testing.T, r *wired) {
-		signer, everything := r.visitor(), r.as(t, kit.Stranger)
+		signer, everything := r.unauthenticated(), r.as(t, kit.OtherUser)
 		_, closed := signer.Req(nostr.Filter{Kinds: []int{nostr.KindNostrConnect}})
 		require.Empty(t, closed)
 		everything.Req(nostr.Filter{LimitZero: true})
 
-		call := kit.Stranger.Sign(nostr.Event{Kind: nostr.KindNostrConnect})
-		require.Empty(t, r.visitor().Publish(call))
+		call := kit.OtherUser.Sign(nostr.Event{Kind: nostr.KindNostrConnect})
+		require.Empty(t, r.unauthenticated().Publish(call))
 		require.Empty(t, r.as(t, kit.Bob).Publish(note))
-		assert.Equal(t, nip42.PrefixRestricted, nip42.PrefixOf(everything.Publish(kit.Stranger.Note())))
+		assert.Equal(t, nip42.PrefixRestricted, nip42.PrefixOf(everything.Publish(kit.OtherUser.Note())))
 		assert.Equal(t, []*nostr.Event{call}, signer.Live)
 		assert.Equal(t, []*nostr.Event{call}, everything.Live)
 
@@ -64,19 +64,19 @@ func inbox() gate.Config {
 
 func TestAnInbox(t *testing.T) {
 	onKhatru(t, kit.Must(gate.New(inbox())), nil, func(t *testing.T, r *wired) {
-		require.Empty(t, r.visitor().Publish(note))
-		require.Empty(t, r.visitor().Publish(giftWrap))
+		require.Empty(t, r.unauthenticated().Publish(note))
+		require.Empty(t, r.unauthenticated().Publish(giftWrap))
 		wrapTo := func(to ...nostr.Tag) *nostr.Event {
 			return kit.Dave.Sign(nostr.Event{Kind: nostr.KindGiftWrap, Tags: to})
 		}
-		for _, evt := range []*nostr.Event{kit.Stranger.Note(p(bob)), wrapTo(), wrapTo(p(carol)), wrapTo(p(bob), p(carol)), wrapTo(p(carol), p(bob))} {
+		for _, evt := range []*nostr.Event{kit.OtherUser.Note(p(bob)), wrapTo(), wrapTo(p(carol)), wrapTo(p(bob), p(carol)), wrapTo(p(carol), p(bob))} {
 			assert.Equal(t, nip42.PrefixRestricted, nip42.PrefixOf(r.as(t, kit.Alice).Publish(evt)))
 		}
 		for key, want := range map[kit.Key][]string{kit.Alice: {"note"}, kit.Bob: {"note", "wrap"}} {
 			events, _ := r.as(t, key).Req(nostr.Filter{})
 			assert.ElementsMatch(t, want, contents(events))
 		}
-		require.Empty(t, r.visitor().Publish(deletion(kit.Bob, e(giftWrap))))
+		require.Empty(t, r.unauthenticated().Publish(deletion(kit.Bob, e(giftWrap))))
 		assert.NotContains(t, r.db.Events(), giftWrap)
 	})
 }
@@ -86,10 +86,10 @@ func TestAnInboxDeliversAnEphemeralGiftWrap(t *testing.T) {
 		recipient, other := r.as(t, kit.Bob), r.as(t, kit.Alice)
 		recipient.Req(nostr.Filter{})
 		other.Req(nostr.Filter{})
-		toMember := kit.Stranger.Sign(nostr.Event{Kind: 21059, Tags: nostr.Tags{p(bob)}})
-		require.Empty(t, r.visitor().Publish(toMember))
-		toOutsider := kit.Stranger.Sign(nostr.Event{Kind: 21059, Tags: nostr.Tags{p(carol)}})
-		assert.Equal(t, nip42.PrefixRestricted, nip42.PrefixOf(r.visitor().Publish(toOutsider)))
+		toMember := kit.OtherUser.Sign(nostr.Event{Kind: 21059, Tags: nostr.Tags{p(bob)}})
+		require.Empty(t, r.unauthenticated().Publish(toMember))
+		toOutsider := kit.OtherUser.Sign(nostr.Event{Kind: 21059, Tags: nostr.Tags{p(carol)}})
+		assert.Equal(t, nip42.PrefixRestricted, nip42.PrefixOf(r.unauthenticated().Publish(toOutsider)))
 		assert.Equal(t, []*nostr.Event{toMember}, recipient.Live)
 		assert.Empty(t, other.Live)
 	})
@@ -104,11 +104,11 @@ func oneMorePrivateKind() gate.Config {
 func TestOneMorePrivateKind(t *testing.T) {
 	order := stored("order", 4100, 20, p(bob))
 	onKhatru(t, kit.Must(gate.New(oneMorePrivateKind())), []*nostr.Event{order, stored("message", 4, 10, p(bob))}, func(t *testing.T, r *wired) {
-		for key, want := range map[kit.Key][]string{kit.Alice: {"order", "message"}, kit.Bob: {"order", "message"}, kit.Stranger: nil} {
+		for key, want := range map[kit.Key][]string{kit.Alice: {"order", "message"}, kit.Bob: {"order", "message"}, kit.OtherUser: nil} {
 			events, _ := r.as(t, key).Req(nostr.Filter{})
 			assert.Equal(t, want, contents(events))
 		}
-		_, closed := r.visitor().Req(nostr.Filter{Kinds: []int{4100}})
+		_, closed := r.unauthenticated().Req(nostr.Filter{Kinds: []int{4100}})
 		assert.Equal(t, nip42.PrefixAuthRequired, nip42.PrefixOf(closed))
 	})
 }
@@ -184,7 +184,7 @@ func keepOutsidersFromPosting(relay *khatru.Relay, relayKey string) {
 
 var (
 	inG, inOther = nostr.Tag{"h", "g"}, nostr.Tag{"h", "other"}
-	groupMembers = map[string][]string{"g": {alice, bob}, "other": {stranger}} // The first is the admin.
+	groupMembers = map[string][]string{"g": {alice, bob}, "other": {otherUser}} // The first is the admin.
 	withGroups   = kit.Must(gate.New(privateGroups()))
 )
 
@@ -201,9 +201,9 @@ func onGroups(t *testing.T, events []*nostr.Event, test func(t *testing.T, r *wi
 
 func TestAnOutsiderIsToldWhyTheyCannotPost(t *testing.T) {
 	onGroups(t, nil, func(t *testing.T, r *wired) {
-		chat := kit.Stranger.Sign(nostr.Event{Kind: 9, Tags: nostr.Tags{inG}})
-		assert.Equal(t, "auth-required: authenticate to post to a group", r.visitor().Publish(chat))
-		assert.Equal(t, "restricted: only members may post to this group", r.as(t, kit.Stranger).Publish(chat))
+		chat := kit.OtherUser.Sign(nostr.Event{Kind: 9, Tags: nostr.Tags{inG}})
+		assert.Equal(t, "auth-required: authenticate to post to a group", r.unauthenticated().Publish(chat))
+		assert.Equal(t, "restricted: only members may post to this group", r.as(t, kit.OtherUser).Publish(chat))
 	})
 }
 
@@ -215,7 +215,7 @@ func TestCreatingAGroupReachesTheRelaysOwnCode(t *testing.T) {
 			return false, ""
 		})
 		create := kit.Carol.Sign(nostr.Event{Kind: 9007, Tags: nostr.Tags{{"h", "new"}}})
-		assert.Equal(t, nip42.PrefixAuthRequired, nip42.PrefixOf(r.visitor().Publish(create)))
+		assert.Equal(t, nip42.PrefixAuthRequired, nip42.PrefixOf(r.unauthenticated().Publish(create)))
 		taken := kit.Carol.Sign(nostr.Event{Kind: 9007, Tags: nostr.Tags{inG}})
 		assert.Equal(t, nip42.PrefixRestricted, nip42.PrefixOf(r.as(t, kit.Carol).Publish(taken)))
 		require.Empty(t, r.as(t, kit.Carol).Publish(create))
@@ -232,7 +232,7 @@ func TestInviteCodesAreForAdminsAndTheirAuthor(t *testing.T) {
 	}
 	onGroups(t, events, func(t *testing.T, r *wired) {
 		for key, want := range map[kit.Key][]string{
-			kit.Alice: {"invite", "join"}, kit.Dave: {"invite"}, kit.Carol: {"join"}, kit.Bob: nil, kit.Stranger: nil,
+			kit.Alice: {"invite", "join"}, kit.Dave: {"invite"}, kit.Carol: {"join"}, kit.Bob: nil, kit.OtherUser: nil,
 		} {
 			got, _ := r.as(t, key).Req(nostr.Filter{})
 			assert.ElementsMatch(t, want, contents(got))
@@ -243,8 +243,8 @@ func TestInviteCodesAreForAdminsAndTheirAuthor(t *testing.T) {
 func TestAMarmotMessageIsNoGroupsEvent(t *testing.T) {
 	onGroups(t, nil, func(t *testing.T, r *wired) {
 		evt := kit.Carol.Sign(nostr.Event{Kind: 445, Tags: nostr.Tags{{"h", "mls"}}})
-		require.Empty(t, r.visitor().Publish(evt))
-		events, closed := r.visitor().Req(nostr.Filter{Kinds: []int{445}, Tags: nostr.TagMap{"h": {"mls"}}})
+		require.Empty(t, r.unauthenticated().Publish(evt))
+		events, closed := r.unauthenticated().Req(nostr.Filter{Kinds: []int{445}, Tags: nostr.TagMap{"h": {"mls"}}})
 		assert.Empty(t, closed)
 		assert.Equal(t, []*nostr.Event{evt}, events)
 	})
@@ -255,12 +255,12 @@ func TestAPrivateGroup(t *testing.T) {
 	public := series("public", 294, 5000, 2)
 
 	onGroups(t, slices.Concat(public, series("chat", 600, 5001, 1, inG)), func(t *testing.T, r *wired) {
-		outsider, member := r.as(t, kit.Stranger), r.as(t, kit.Bob)
+		outsider, member := r.as(t, kit.OtherUser), r.as(t, kit.Bob)
 		events, _ := outsider.Req(nostr.Filter{})
 		assert.Equal(t, public, events)
 		set, _ := outsider.Sync(nostr.Filter{})
 		assert.Equal(t, public, set)
-		for ws, want := range map[*khatru.WebSocket]int64{outsider: 294, r.visitor(): 294, member: 894} {
+		for ws, want := range map[*khatru.WebSocket]int64{outsider: 294, r.unauthenticated(): 294, member: 894} {
 			count, _ := ws.Count(nostr.Filter{})
 			assert.Equal(t, want, count)
 		}
@@ -268,18 +268,18 @@ func TestAPrivateGroup(t *testing.T) {
 		member.Req(nostr.Filter{LimitZero: true})
 		hello := chat(kit.Alice, inG)
 		require.Empty(t, r.as(t, kit.Alice).Publish(hello))
-		for _, evt := range []*nostr.Event{chat(kit.Stranger, inG), chat(kit.Stranger, inOther, inG)} {
+		for _, evt := range []*nostr.Event{chat(kit.OtherUser, inG), chat(kit.OtherUser, inOther, inG)} {
 			assert.Equal(t, nip42.PrefixRestricted, nip42.PrefixOf(outsider.Publish(evt)))
 		}
 		repost := nostr.Event{Kind: nostr.KindGenericRepost, Content: hello.String()}
 		assert.Equal(t, "blocked", string(nip42.PrefixOf(member.Publish(kit.Bob.Sign(repost)))))
-		join := kit.Stranger.Sign(nostr.Event{Kind: nostr.KindSimpleGroupJoinRequest, Tags: nostr.Tags{inG}})
-		require.Empty(t, r.visitor().Publish(join))
+		join := kit.OtherUser.Sign(nostr.Event{Kind: nostr.KindSimpleGroupJoinRequest, Tags: nostr.Tags{inG}})
+		require.Empty(t, r.unauthenticated().Publish(join))
 		withCode := kit.Carol.Sign(nostr.Event{Kind: nostr.KindSimpleGroupJoinRequest, Tags: nostr.Tags{inG, {"code", "secret"}}})
-		require.Empty(t, r.visitor().Publish(withCode))
+		require.Empty(t, r.unauthenticated().Publish(withCode))
 		assert.Equal(t, []*nostr.Event{hello, join}, member.Live)
 		assert.Empty(t, outsider.Live)
-		assert.Empty(t, r.visitor().Publish(forBob), "an event of no group, whoever may read it")
+		assert.Empty(t, r.unauthenticated().Publish(forBob), "an event of no group, whoever may read it")
 	})
 }
 
@@ -301,7 +301,7 @@ func TestAGroupsDescription(t *testing.T) {
 			assert.Equal(t, nip42.PrefixRestricted, nip42.PrefixOf(r.as(t, kit.Bob).Publish(describe(kit.Bob, kind, "forged", g))))
 		}
 		for ws, want := range map[*khatru.WebSocket][]string{
-			r.visitor(): {"g"}, r.as(t, kit.Stranger): {"g", "other"}, r.as(t, kit.Bob): {"g", "admins", "members", "pins", "added"},
+			r.unauthenticated(): {"g"}, r.as(t, kit.OtherUser): {"g", "other"}, r.as(t, kit.Bob): {"g", "admins", "members", "pins", "added"},
 		} {
 			events, _ := ws.Req(nostr.Filter{})
 			assert.ElementsMatch(t, want, contents(events))
@@ -309,7 +309,7 @@ func TestAGroupsDescription(t *testing.T) {
 	})
 }
 
-func TestAVisitorWhoAsksForAGroupIsToldToLogIn(t *testing.T) {
+func TestAnUnauthenticatedClientThatAsksForAGroupIsToldToAuthenticate(t *testing.T) {
 	hidden := stored("hidden", 39000, 10, nostr.Tag{"d", "other"}, nostr.Tag{"hidden"})
 	onGroups(t, []*nostr.Event{hidden}, func(t *testing.T, r *wired) {
 		for _, f := range []nostr.Filter{
@@ -318,18 +318,18 @@ func TestAVisitorWhoAsksForAGroupIsToldToLogIn(t *testing.T) {
 			{Kinds: []int{39000}, Tags: nostr.TagMap{"d": {"other"}}},
 			{Kinds: []int{39000}, Tags: nostr.TagMap{"d": {"no such group"}}},
 		} {
-			for ws, want := range map[*khatru.WebSocket]bool{r.visitor(): true, r.as(t, kit.Carol): false} {
+			for ws, want := range map[*khatru.WebSocket]bool{r.unauthenticated(): true, r.as(t, kit.Carol): false} {
 				_, closed := ws.Req(f)
-				_, refused := ws.Sync(f)
+				_, rejected := ws.Sync(f)
 				ws.Count(f)
-				for _, reason := range []string{closed, refused, strings.Join(ws.Notices, "")} {
+				for _, reason := range []string{closed, rejected, strings.Join(ws.Notices, "")} {
 					assert.Equal(t, want, nip42.PrefixOf(reason) == nip42.PrefixAuthRequired, reason)
 				}
 			}
 		}
-		_, closed := r.visitor().Req(nostr.Filter{Kinds: []int{39000}})
+		_, closed := r.unauthenticated().Req(nostr.Filter{Kinds: []int{39000}})
 		assert.Empty(t, closed)
-		_, closed = r.visitor().Req(nostr.Filter{Kinds: []int{30023}, Tags: nostr.TagMap{"d": {"article"}}})
+		_, closed = r.unauthenticated().Req(nostr.Filter{Kinds: []int{30023}, Tags: nostr.TagMap{"d": {"article"}}})
 		assert.Empty(t, closed)
 	})
 	require.ErrorIs(t, withGroups.CheckRequest(nostr.Filters{{}, {Kinds: []int{39001}}}, "", zeros), nip42.ErrAuthRequired)

@@ -23,7 +23,7 @@ func version(d string, later nostr.Timestamp, tags ...nostr.Tag) *nostr.Event {
 	})
 }
 
-// assertObsolete stores evt among the others, and sweeps.
+// assertObsolete stores evt among the others, and removes what it makes obsolete.
 func assertObsolete(t *testing.T, want []*nostr.Event, evt *nostr.Event, others ...*nostr.Event) {
 	t.Helper()
 	onEachStore(t, append(slices.Clone(others), evt), func(t *testing.T, store *eventstore.Store) {
@@ -89,12 +89,12 @@ func TestARequestRemovesWhatItsSignerMayDelete(t *testing.T) {
 	assertObsolete(t, []*nostr.Event{note, message, article, list}, deletion(kit.Alice, tags...), targets...)
 	assertObsolete(t, []*nostr.Event{note, message, giftWrap, article, list}, deletion(kit.Carol, tags...), targets...)
 	assertObsolete(t, []*nostr.Event{giftWrap}, deletion(kit.Bob, tags...), targets...)
-	assertObsolete(t, nil, deletion(kit.Stranger, tags...), targets...)
+	assertObsolete(t, nil, deletion(kit.OtherUser, tags...), targets...)
 }
 
-func TestAStrangersRequestLoadsNothing(t *testing.T) {
+func TestAnotherUsersRequestLoadsNothing(t *testing.T) {
 	store := eventstore.New(eventstore.PostgreSQL, append(slices.Clone(hidden), giftWrap)...)
-	request := deletion(kit.Stranger, e(forBob), e(giftWrap), a(30023, "plans"), a(10000, ""))
+	request := deletion(kit.OtherUser, e(forBob), e(giftWrap), a(30023, "plans"), a(10000, ""))
 	assert.Empty(t, kit.Must(withModerator.Obsolete(t.Context(), store, request)))
 	assert.Zero(t, store.Sent.Load())
 }
@@ -123,15 +123,15 @@ func TestAnIndexSparesReadingAnAuthorsOtherEvents(t *testing.T) {
 }
 
 func TestLookalikesHideNeitherAVersionNorARequest(t *testing.T) {
-	var crowd []*nostr.Event
+	var similar []*nostr.Event
 	for i := range 250 {
 		suffix, date := []string{"s", "-"}[i/125], note.CreatedAt-nostr.Timestamp(min(i, 124)+10)
 		request := stored(fmt.Sprint("request", i), 5, date, a(30023, "post"+suffix))
-		request.PubKey = stranger
-		crowd = append(crowd, request, stored(fmt.Sprint(i), 30023, date, nostr.Tag{"d", fmt.Sprint("post", suffix, i)}))
+		request.PubKey = otherUser
+		similar = append(similar, request, stored(fmt.Sprint(i), 30023, date, nostr.Tag{"d", fmt.Sprint("post", suffix, i)}))
 	}
 	first, second := version("post", -2), version("post", -1)
-	for _, lookalikes := range [][]*nostr.Event{crowd[:2], crowd} {
+	for _, lookalikes := range [][]*nostr.Event{similar[:2], similar} {
 		onEachStore(t, slices.Concat(lookalikes, []*nostr.Event{first, second}), func(t *testing.T, store *eventstore.Store) {
 			store.MaxLimit = lifted
 			assert.Equal(t, []*nostr.Event{first}, kit.Must(withModerator.Obsolete(t.Context(), store, second)))
@@ -165,7 +165,7 @@ func TestAFailedCleanupReturnsWhatItIsSureOf(t *testing.T) {
 }
 
 func TestObsoleteFailsClosed(t *testing.T) {
-	store, forged := eventstore.New(eventstore.Slicestore, note), deletion(kit.Stranger, e(note))
+	store, forged := eventstore.New(eventstore.Slicestore, note), deletion(kit.OtherUser, e(note))
 	forged.PubKey = alice
 	forged.ID = forged.GetID()
 	for want, call := range map[error]func() ([]*nostr.Event, error){

@@ -15,10 +15,10 @@ import (
 	"github.com/nostracl/nostracl/internal/testkit/eventstore"
 )
 
-func TestACrowdedSecondLosesNothing(t *testing.T) {
-	for _, crowd := range []int{99, 100, 101, 200, 1500} {
+func TestEventsWithOneCreatedAtAreAllFound(t *testing.T) {
+	for _, tied := range []int{99, 100, 101, 200, 1500} {
 		for _, tags := range []nostr.Tags{nil, {rp(bob)}} {
-			events := slices.Concat(series("crowd", crowd, 1000, 0, tags...), series("among", 3, 1000, 0), series("older", 100, 999, 1))
+			events := slices.Concat(series("tied", tied, 1000, 0, tags...), series("among", 3, 1000, 0), series("older", 100, 999, 1))
 			onEachStore(t, events, func(t *testing.T, store *eventstore.Store) {
 				store.MaxLimit = lifted
 				for _, f := range []nostr.Filter{{Limit: 2}, {Limit: 200}, {Limit: 500}, {Limit: 500, Since: at(1000)}} {
@@ -31,11 +31,11 @@ func TestACrowdedSecondLosesNothing(t *testing.T) {
 	}
 }
 
-func TestACrowdUpToTheStoresCapIsRead(t *testing.T) {
+func TestATieUpToTheStoresCapIsRead(t *testing.T) {
 	older := series("older", 20, 999, 1)
 	for _, quirks := range eventstore.All {
-		for crowd, want := range map[int]error{quirks.MaxLimit - 1: nil, quirks.MaxLimit + 1: gate.ErrIncomplete} {
-			store := eventstore.New(quirks, slices.Concat(series("hidden", crowd, 1000, 0, rp(bob)), older)...)
+		for tied, want := range map[int]error{quirks.MaxLimit - 1: nil, quirks.MaxLimit + 1: gate.ErrIncomplete} {
+			store := eventstore.New(quirks, slices.Concat(series("hidden", tied, 1000, 0, rp(bob)), older)...)
 			for _, limit := range []int{20, 500} {
 				events, err := collect(open.Query(t.Context(), store, nostr.Filter{Limit: limit}))
 				require.ErrorIs(t, err, want, "%s, even if the limit is met", quirks.Name)
@@ -48,31 +48,31 @@ func TestACrowdUpToTheStoresCapIsRead(t *testing.T) {
 	}
 }
 
-func TestACrowdWithNothingOlder(t *testing.T) {
+func TestATieWithNothingOlder(t *testing.T) {
 	other := stored("other", 7, 2000)
 	for _, c := range []struct {
-		name       string
-		crowd, cap int
-		others     []*nostr.Event
-		want       error
+		name      string
+		tied, cap int
+		others    []*nostr.Event
+		want      error
 	}{
 		{"all of it", 101, lifted, nil, nil},
 		{"a round cap", 501, 500, nil, gate.ErrIncomplete},
 		{"a round number, and the store gives more", 200, lifted, []*nostr.Event{other}, nil},
 		{"an odd number, and the store gives no more", 400, 333, []*nostr.Event{other}, gate.ErrIncomplete},
 	} {
-		onEachStore(t, append(series("crowd", c.crowd, 1000, 0), c.others...), func(t *testing.T, store *eventstore.Store) {
+		onEachStore(t, append(series("tied", c.tied, 1000, 0), c.others...), func(t *testing.T, store *eventstore.Store) {
 			store.MaxLimit = c.cap
 			count, err := open.Count(t.Context(), store, nostr.Filter{Kinds: []int{1}})
 			require.ErrorIs(t, err, c.want, c.name)
-			assert.EqualValues(t, min(c.crowd, c.cap), count, c.name)
+			assert.EqualValues(t, min(c.tied, c.cap), count, c.name)
 		})
 	}
 }
 
 func TestAnErrorForALargerLimitIsTheCap(t *testing.T) {
-	for crowd, want := range map[int]error{249: nil, 251: gate.ErrIncomplete} {
-		db := eventstore.New(eventstore.Slicestore, slices.Concat(series("crowd", crowd, 1000, 0), series("older", 150, 999, 1))...)
+	for tied, want := range map[int]error{249: nil, 251: gate.ErrIncomplete} {
+		db := eventstore.New(eventstore.Slicestore, slices.Concat(series("tied", tied, 1000, 0), series("older", 150, 999, 1))...)
 		strict := storeFunc(func(f nostr.Filter) ([]*nostr.Event, error) {
 			if f.Limit > 250 {
 				return nil, errors.New("the limit is too large")
@@ -81,7 +81,7 @@ func TestAnErrorForALargerLimitIsTheCap(t *testing.T) {
 		})
 		count, err := open.Count(t.Context(), strict, nostr.Filter{})
 		require.ErrorIs(t, err, want)
-		assert.EqualValues(t, min(crowd, 250)+150, count)
+		assert.EqualValues(t, min(tied, 250)+150, count)
 	}
 }
 
@@ -98,7 +98,7 @@ func TestAStoreWhoseShortPagesLackAnEvent(t *testing.T) {
 	assert.Equal(t, db.Events()[:500], kit.Must(collect(open.Query(t.Context(), store, nostr.Filter{Limit: 500}))))
 }
 
-func TestGiftWrapsBuryNoMention(t *testing.T) {
+func TestGiftWrapsDisplaceNoMention(t *testing.T) {
 	mention, f := stored("mention", 1, 1000, p(bob)), nostr.Filter{Tags: nostr.TagMap{"p": {bob}}, Limit: 1}
 	for _, wraps := range [][]*nostr.Event{series("older", 1, 999, 0), series("older", 151, 999, 1), series("beside", 151, 1000, 0)} {
 		for _, evt := range wraps {

@@ -48,7 +48,7 @@ func drawWorld(t *rapid.T) (w world) {
 		evt := stored(strconv.Itoa(i), anyKind.Draw(t, "kind"), date.Draw(t, "date"), anyTags.Draw(t, "tags")...)
 		events, ids = append(events, evt), append(ids, evt.ID)
 	}
-	// A store that holds one crowd and nothing else cannot show its cap: see TestACrowdWithNothingOlder.
+	// A store that holds only events with one created_at cannot show its cap: see TestATieWithNothingOlder.
 	w.store = eventstore.New(quirks, append(events, stored("newest", 7, 21), stored("oldest", 7, -2))...)
 
 	for _, field := range rapid.SliceOfN(rapid.IntRange(0, 7), 0, 3).Draw(t, "fields") {
@@ -94,13 +94,13 @@ func (w world) limit() int {
 	return min(cmp.Or(w.filter.Limit, w.cfg.MaxLimit), w.cfg.MaxLimit)
 }
 
-// isCrowded reports whether evt may be in a crowd that the store cannot give whole.
-func (w world) isCrowded(evt *nostr.Event) bool {
+// isInLongTie reports whether more events may share evt's created_at than the store gives at once.
+func (w world) isInLongTie(evt *nostr.Event) bool {
 	copies := max(len(w.filter.Kinds), 1)
-	crowd := slices.DeleteFunc(slices.Clone(w.store.Events()), func(other *nostr.Event) bool {
+	tied := slices.DeleteFunc(slices.Clone(w.store.Events()), func(other *nostr.Event) bool {
 		return other.CreatedAt != evt.CreatedAt && !w.store.OrdersByKind(w.filter)
 	})
-	return w.filter.IDs == nil && len(crowd)*copies >= w.store.MaxLimit
+	return w.filter.IDs == nil && len(tied)*copies >= w.store.MaxLimit
 }
 
 func (w world) query() ([]*nostr.Event, error) {
@@ -126,10 +126,10 @@ func (w world) requireExcused(t *rapid.T, got []*nostr.Event, err error) {
 	if w.cfg.MaxScan != 0 {
 		return
 	}
-	require.True(t, slices.ContainsFunc(w.store.Events(), w.isCrowded), "incomplete for no reason")
+	require.True(t, slices.ContainsFunc(w.store.Events(), w.isInLongTie), "incomplete for no reason")
 	for _, evt := range w.ideal() {
 		isPastTheLimit := len(got) == w.limit() && evt.CreatedAt <= got[len(got)-1].CreatedAt
-		require.True(t, slices.Contains(got, evt) || w.isCrowded(evt) || isPastTheLimit, "%s was passed over", evt.Content)
+		require.True(t, slices.Contains(got, evt) || w.isInLongTie(evt) || isPastTheLimit, "%s was skipped", evt.Content)
 	}
 }
 
@@ -203,9 +203,9 @@ func TestKhatrusHooksAgreeWithTheGate(t *testing.T) {
 		events, closed := ws.Req(w.filter)
 		count, _ := ws.Count(w.filter)
 		w.filter.Limit = 0
-		set, refused := ws.Sync(w.filter)
+		set, rejected := ws.Sync(w.filter)
 		if err := w.gate.CheckRequest(nostr.Filters{w.filter}, w.authed...); err != nil {
-			require.Equal(t, err.Error(), refused)
+			require.Equal(t, err.Error(), rejected)
 			require.Equal(t, []int{0, 0, 0}, []int{len(events), len(set), int(count)})
 			return
 		}

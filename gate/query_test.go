@@ -74,7 +74,7 @@ func TestStoppingLeavesNothingRunning(t *testing.T) {
 func TestWhatTakesNoQuery(t *testing.T) {
 	members := kit.Must(gate.New(gate.Config{Readers: among(bob)}))
 	store := eventstore.New(eventstore.SQLite3, stored("note", 1, 1))
-	assert.Zero(t, kit.Must(members.Count(t.Context(), store, nostr.Filter{}, stranger)))
+	assert.Zero(t, kit.Must(members.Count(t.Context(), store, nostr.Filter{}, otherUser)))
 	for _, f := range []nostr.Filter{
 		{IDs: []string{}}, {Authors: []string{}}, {Kinds: []int{}}, {Tags: nostr.TagMap{"t": {}}}, {Since: at(2), Until: at(1)},
 	} {

@@ -41,14 +41,14 @@ func TestASearchStoreBehindTheGate(t *testing.T) {
 	onEachStore(t, nil, func(t *testing.T, db *eventstore.Store) {
 		r := wire(open, db, func(r *wired) { addSearch(r.Relay, r.hooks, db, eventstore.New(eventstore.Bluge)) }, install)
 		for _, evt := range []*nostr.Event{note, message, version("plans", -1), article} {
-			require.Empty(t, r.visitor().Publish(evt))
+			require.Empty(t, r.unauthenticated().Publish(evt))
 		}
-		for ws, want := range map[*khatru.WebSocket][]string{r.visitor(): {"note"}, r.as(t, kit.Bob): {"note", "article"}} {
+		for ws, want := range map[*khatru.WebSocket][]string{r.unauthenticated(): {"note"}, r.as(t, kit.Bob): {"note", "article"}} {
 			events, _ := ws.Req(nostr.Filter{Search: "t"})
 			assert.Equal(t, want, contents(events))
 		}
-		require.Empty(t, r.visitor().Publish(deletion(kit.Alice, e(note))))
-		events, _ := r.visitor().Req(nostr.Filter{Search: "note"})
+		require.Empty(t, r.unauthenticated().Publish(deletion(kit.Alice, e(note))))
+		events, _ := r.unauthenticated().Req(nostr.Filter{Search: "note"})
 		assert.Empty(t, events)
 	})
 }
@@ -58,14 +58,14 @@ func TestUnderARouter(t *testing.T) {
 	inbox := wire(open, eventstore.New(eventstore.Badger), install).Relay
 	router.RouteKinds(func(kind int) bool { return kind == nostr.KindGiftWrap }, inbox)
 	router.ServiceURL, router.OnConnect = "", nil
-	require.True(t, router.Connect("other.example").Auth(login(kit.Bob, "wss://other.example")), "a sub-relay's URL does nothing")
+	require.True(t, router.Connect("other.example").Auth(authEvent(kit.Bob, "wss://other.example")), "a sub-relay's URL does nothing")
 	guardRouter(router)
-	assert.False(t, router.Connect("other.example").Auth(login(kit.Bob, "wss://other.example")))
+	assert.False(t, router.Connect("other.example").Auth(authEvent(kit.Bob, "wss://other.example")))
 
 	r := &wired{Relay: router.Relay}
-	require.Empty(t, r.visitor().Publish(giftWrap))
-	require.Empty(t, r.visitor().Publish(forBob))
-	for key, want := range map[kit.Key]int{kit.Bob: 1, kit.Stranger: 0} {
+	require.Empty(t, r.unauthenticated().Publish(giftWrap))
+	require.Empty(t, r.unauthenticated().Publish(forBob))
+	for key, want := range map[kit.Key]int{kit.Bob: 1, kit.OtherUser: 0} {
 		for _, kind := range []int{nostr.KindGiftWrap, nostr.KindTextNote} {
 			events, _ := r.as(t, key).Req(nostr.Filter{Kinds: []int{kind}})
 			assert.Len(t, events, want)

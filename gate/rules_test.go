@@ -34,9 +34,9 @@ func TestAnAudienceKeepsItsRuleAndAsksItEachTime(t *testing.T) {
 		return func(key string) bool { return members[key] }
 	}}))
 	audience := g.Audience(note)
-	assert.True(t, audience.Allows(stranger, bob))
+	assert.True(t, audience.Allows(otherUser, bob))
 	delete(members, bob)
-	assert.False(t, audience.Allows(stranger, bob))
+	assert.False(t, audience.Allows(otherUser, bob))
 	assert.Equal(t, 1, calls)
 }
 
@@ -90,20 +90,20 @@ func TestARuleSeesEveryFieldOfAnEmbeddedEvent(t *testing.T) {
 
 func TestOpenLiftsReadersAlone(t *testing.T) {
 	kinds := []int{7, 4}
-	g := kit.Must(gate.New(gate.Config{Readers: among(alice), Writers: among(alice), Banned: among(stranger), Open: kinds}))
+	g := kit.Must(gate.New(gate.Config{Readers: among(alice), Writers: among(alice), Banned: among(otherUser), Open: kinds}))
 	kinds[0] = 1
 	assert.Equal(t, everyone, whoMayRead(t, g, stored("", 7, 0)))
 	assert.Equal(t, "alice", whoMayRead(t, g, stored("", 1, 0)))
 	assert.Equal(t, "alice bob", whoMayRead(t, g, stored("", 7, 0, rp(bob))))
 	assert.Equal(t, "alice bob", whoMayRead(t, g, stored("", 4, 0, p(bob))))
-	require.ErrorIs(t, g.CheckRead(stored("", 7, 0), stranger), gate.ErrBanned)
+	require.ErrorIs(t, g.CheckRead(stored("", 7, 0), otherUser), gate.ErrBanned)
 	require.ErrorIs(t, g.CheckPublish(kit.Bob.Sign(nostr.Event{Kind: 7}), bob), nip42.ErrRestricted)
 
 	reactions := nostr.Filter{Kinds: []int{7}}
 	require.NoError(t, g.CheckRequest(nostr.Filters{reactions}))
 	require.NoError(t, g.CheckRequest(nostr.Filters{reactions, {Kinds: []int{4, 7}}}, bob))
 	require.ErrorIs(t, g.CheckRequest(nostr.Filters{{Kinds: []int{4}}}), nip42.ErrAuthRequired)
-	require.ErrorIs(t, g.CheckRequest(nostr.Filters{reactions}, stranger), gate.ErrBanned)
+	require.ErrorIs(t, g.CheckRequest(nostr.Filters{reactions}, otherUser), gate.ErrBanned)
 	for _, filters := range []nostr.Filters{nil, {{}}, {{Kinds: []int{}}}, {{Kinds: []int{7, 1}}}, {reactions, {}}} {
 		require.ErrorIs(t, g.CheckRequest(filters, bob), nip42.ErrRestricted)
 	}
@@ -116,7 +116,7 @@ func TestAuthors(t *testing.T) {
 		require.NoError(t, g.CheckPublish(note, authed...))
 		require.NoError(t, g.CheckPublish(giftWrap, authed...))
 		require.ErrorIs(t, g.CheckPublish(kit.Bob.Note(), authed...), nip42.ErrRestricted)
-		require.ErrorIs(t, g.CheckPublish(kit.Bob.Note(nip70.Tag()), authed...), nip42.ErrRestricted, "no login would help")
+		require.ErrorIs(t, g.CheckPublish(kit.Bob.Note(nip70.Tag()), authed...), nip42.ErrRestricted, "authenticating would not help")
 	}
 	cfg.Writers = among(bob)
 	g = kit.Must(gate.New(cfg))
@@ -127,7 +127,7 @@ func TestAuthors(t *testing.T) {
 }
 
 var nobodys = kit.Must(gate.New(gate.Config{
-	Readers: among(), Writers: among(), Authors: among(), ReadersOf: catsAreFor(), Banned: among(stranger), MaxLimit: 10, MaxScan: 10,
+	Readers: among(), Writers: among(), Authors: among(), ReadersOf: catsAreFor(), Banned: among(otherUser), MaxLimit: 10, MaxScan: 10,
 }))
 
 func TestATrustedContextSeesEverything(t *testing.T) {
@@ -155,8 +155,8 @@ func TestATrustedContextPublishesOnlyGoodEvents(t *testing.T) {
 		assert.Equal(t, nip42.PrefixRestricted, nip42.PrefixOf(err.Error()), "having no connection earns no trust")
 
 		for evt, want := range map[*nostr.Event]error{
-			note: nil, protected: nil, &forged: nip42.ErrBadSignature, forBob: gate.ErrDeleted, kit.Stranger.Note(): gate.ErrBanned,
-			login(kit.Bob, "wss://relay.example"):                           gate.ErrLoginEvent,
+			note: nil, protected: nil, &forged: nip42.ErrBadSignature, forBob: gate.ErrDeleted, kit.OtherUser.Note(): gate.ErrBanned,
+			authEvent(kit.Bob, "wss://relay.example"):                       gate.ErrLoginEvent,
 			kit.Alice.Note(nostr.Tag{"rp"}):                                 nip76.CheckPublish(kit.Alice.Note(nostr.Tag{"rp"})),
 			kit.Bob.Sign(nostr.Event{Kind: 6, Content: protected.String()}): nip70.ErrEmbedded,
 		} {

@@ -184,9 +184,9 @@ func TestWhatReachesHooksAndSubscribersWhenSentAgain(t *testing.T) {
 				return nil
 			})
 		}, install)
-		listener := r.visitor()
+		listener := r.unauthenticated()
 		listener.Req(nostr.Filter{LimitZero: true})
-		assert.Empty(t, r.visitor().Publish(newer)+r.visitor().Publish(old), name)
+		assert.Empty(t, r.unauthenticated().Publish(newer)+r.unauthenticated().Publish(old), name)
 		assert.Equal(t, c.hooked, hooked, name)
 		assert.Equal(t, c.live, listener.Live, name)
 		assert.Equal(t, []*nostr.Event{newer}, r.db.Events(), name)
@@ -204,7 +204,7 @@ func TestAStoreHookMayPublishAndForward(t *testing.T) {
 			return err
 		})
 	}, install)
-	assert.Empty(t, first.visitor().Publish(note))
+	assert.Empty(t, first.unauthenticated().Publish(note))
 	assert.ElementsMatch(t, []*nostr.Event{note, article}, first.db.Events())
 	assert.ElementsMatch(t, []*nostr.Event{note, article}, second.db.Events())
 }

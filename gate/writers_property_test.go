@@ -59,7 +59,7 @@ func publishAtOnce(r *wired, events []*nostr.Event) {
 		go func() {
 			defer writers.Done()
 			for range 100 { // more than there are failures
-				if reason := r.visitor().Publish(evt); reason == "" || reason == gate.ErrDeleted.Error() {
+				if reason := r.unauthenticated().Publish(evt); reason == "" || reason == gate.ErrDeleted.Error() {
 					return
 				}
 			}
@@ -76,7 +76,7 @@ func rivalries() (all []rivalry) {
 	for _, d := range []string{"post", "", "q&a"} {
 		versions := []*nostr.Event{version(d, -2), version(d, 0, rp(bob)), version(d, 0), version(d, 1), version(d+"s", -1)}
 		all = append(all, rivalry{append(versions, misdated), []*nostr.Event{
-			deletion(kit.Alice, a(30023, d)), deletion(kit.Carol, a(30023, d+"s")), deletion(kit.Stranger, a(30023, d)),
+			deletion(kit.Alice, a(30023, d)), deletion(kit.Carol, a(30023, d+"s")), deletion(kit.OtherUser, a(30023, d)),
 			deletion(kit.Alice, e(versions[3])), deletion(kit.Alice, e(misdated)),
 		}})
 	}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 )
 
 const (
@@ -23,12 +23,12 @@ const (
 )
 
 var (
-	errLongConditions = refusal.Refine(ErrBadDelegation, fmt.Sprintf("the delegation's conditions are longer than %d bytes", maxConditionsLen))
-	errBadCondition   = refusal.Refine(ErrBadDelegation, "the delegation has an unknown or malformed condition")
-	errOtherKind      = refusal.Refine(ErrBadDelegation, "the delegation is not for this kind")
-	errNotStarted     = refusal.Refine(ErrBadDelegation, "the event is dated before its delegation starts")
-	errDatedLate      = refusal.Refine(ErrBadDelegation, "the event is dated after its delegation ends")
-	errEnded          = refusal.Refine(ErrBadDelegation, "the delegation has ended")
+	errLongConditions = rejection.Refine(ErrBadDelegation, fmt.Sprintf("the delegation's conditions are longer than %d bytes", maxConditionsLen))
+	errBadCondition   = rejection.Refine(ErrBadDelegation, "the delegation has an unknown or malformed condition")
+	errOtherKind      = rejection.Refine(ErrBadDelegation, "the delegation is not for this kind")
+	errNotStarted     = rejection.Refine(ErrBadDelegation, "the event is dated before its delegation starts")
+	errDatedLate      = rejection.Refine(ErrBadDelegation, "the event is dated after its delegation ends")
+	errEnded          = rejection.Refine(ErrBadDelegation, "the delegation has ended")
 )
 
 func authConditions(since, until int64) string {

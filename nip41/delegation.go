@@ -10,15 +10,15 @@ import (
 
 	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/internal/keys"
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 )
 
 const delegationTag = "delegation"
 
 var (
-	errTwoDelegations = refusal.Refine(ErrBadDelegation, "the event has more than one delegation tag")
-	errMalformedTag   = refusal.Refine(ErrBadDelegation, "a delegation tag must have a key, conditions and a token, in lowercase hex")
-	errBadToken       = refusal.Refine(ErrBadDelegation, "the delegation's token does not match")
+	errTwoDelegations = rejection.Refine(ErrBadDelegation, "the event has more than one delegation tag")
+	errMalformedTag   = rejection.Refine(ErrBadDelegation, "a delegation tag must have a key, conditions and a token, in lowercase hex")
+	errBadToken       = rejection.Refine(ErrBadDelegation, "the delegation's token does not match")
 )
 
 // Delegate returns a NIP-26 tag that lets delegatee authenticate as the delegator, to

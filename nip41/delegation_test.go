@@ -35,18 +35,18 @@ func TestDelegate(t *testing.T) {
 
 	v := newVerifier()
 	assert.Equal(t, nip41.Login{PubKey: kit.Alice.Public, Signer: kit.Bob.Public, Until: until},
-		kit.Must(v.Verify(t.Context(), login(0, tag), kit.Now)))
-	require.ErrorContains(t, verify(v, login(-1, tag), kit.Now), "before its delegation starts")
-	require.ErrorContains(t, verify(v, login(60, tag), kit.Now), "after its delegation ends")
-	require.ErrorContains(t, verify(v, login(59, tag), until), "has ended", "backdating does not extend it")
-	require.NoError(t, verify(v, login(59, tag), until.Add(-1)))
+		kit.Must(v.Verify(t.Context(), authEvent(0, tag), kit.Now)))
+	require.ErrorContains(t, verify(v, authEvent(-1, tag), kit.Now), "before its delegation starts")
+	require.ErrorContains(t, verify(v, authEvent(60, tag), kit.Now), "after its delegation ends")
+	require.ErrorContains(t, verify(v, authEvent(59, tag), until), "has ended", "backdating does not extend it")
+	require.NoError(t, verify(v, authEvent(59, tag), until.Add(-1)))
 
 	strict := newVerifier(nip41.WithoutDelegation())
-	require.ErrorIs(t, verify(strict, login(0, tag), kit.Now), nip41.ErrBadDelegation)
-	require.NoError(t, verify(strict, login(0), kit.Now))
+	require.ErrorIs(t, verify(strict, authEvent(0, tag), kit.Now), nip41.ErrBadDelegation)
+	require.NoError(t, verify(strict, authEvent(0), kit.Now))
 }
 
-func TestDelegateRefuses(t *testing.T) {
+func TestDelegateRejects(t *testing.T) {
 	later := kit.Now.Add(time.Hour)
 	for _, c := range []struct {
 		secret, delegatee string
@@ -84,35 +84,35 @@ var (
 
 func TestConditions(t *testing.T) {
 	for conditions, until := range goodConditions {
-		got, err := newVerifier().Verify(t.Context(), login(0, aliceToBob(conditions)), kit.Now)
+		got, err := newVerifier().Verify(t.Context(), authEvent(0, aliceToBob(conditions)), kit.Now)
 		require.NoError(t, err, conditions)
 		assert.Equal(t, until, got.Until)
 	}
 	for _, conditions := range badConditions {
-		require.ErrorIs(t, verify(newVerifier(), login(0, aliceToBob(conditions)), kit.Now), nip41.ErrBadDelegation, conditions)
+		require.ErrorIs(t, verify(newVerifier(), authEvent(0, aliceToBob(conditions)), kit.Now), nip41.ErrBadDelegation, conditions)
 	}
 }
 
-func TestABadDelegationLogsInNobody(t *testing.T) {
+func TestABadDelegationAuthenticatesNobody(t *testing.T) {
 	good := aliceToBob("kind=22241")
 	v := newVerifier(nip41.WithReplayStore(nip41.NewMemoryStore(1)))
 	for name, evt := range map[string]*nostr.Event{
-		"two tags":           login(0, good, good),
-		"a second, bare tag": login(0, good, good[:1]),
-		"no token":           login(0, good[:3]),
-		"another delegator":  login(0, nostr.Tag{good[0], kit.Carol.Public, good[2], good[3]}),
-		"no such delegator":  login(0, nostr.Tag{good[0], strings.Repeat("f", 64), good[2], good[3]}),
-		"upper-case key":     login(0, nostr.Tag{good[0], strings.ToUpper(good[1]), good[2], good[3]}),
-		"upper-case token":   login(0, nostr.Tag{good[0], good[1], good[2], strings.ToUpper(good[3])}),
-		"changed conditions": login(0, nostr.Tag{good[0], good[1], "created_at>1", good[3]}),
-		"another delegatee":  kit.Stranger.Sign(*login(0, good)),
+		"two tags":           authEvent(0, good, good),
+		"a second, bare tag": authEvent(0, good, good[:1]),
+		"no token":           authEvent(0, good[:3]),
+		"another delegator":  authEvent(0, nostr.Tag{good[0], kit.Carol.Public, good[2], good[3]}),
+		"no such delegator":  authEvent(0, nostr.Tag{good[0], strings.Repeat("f", 64), good[2], good[3]}),
+		"upper-case key":     authEvent(0, nostr.Tag{good[0], strings.ToUpper(good[1]), good[2], good[3]}),
+		"upper-case token":   authEvent(0, nostr.Tag{good[0], good[1], good[2], strings.ToUpper(good[3])}),
+		"changed conditions": authEvent(0, nostr.Tag{good[0], good[1], "created_at>1", good[3]}),
+		"another delegatee":  kit.OtherUser.Sign(*authEvent(0, good)),
 	} {
 		got, err := v.Verify(t.Context(), evt, kit.Now)
 		require.ErrorIs(t, err, nip41.ErrBadDelegation, name)
 		require.ErrorIs(t, err, nip41.ErrBadSignature, name)
 		assert.Zero(t, got)
 	}
-	require.NoError(t, verify(v, login(0, good), kit.Now), "the refusals took no room in the store")
+	require.NoError(t, verify(v, authEvent(0, good), kit.Now), "the rejections took no room in the store")
 	_, err := nip41.CheckDelegation(nil, kit.Now)
 	require.Error(t, err)
 }
@@ -123,13 +123,13 @@ func TestAMalformedDelegationIsNamedAsSuch(t *testing.T) {
 		for _, value := range []string{"", good[i][2:], good[i] + "00", strings.ToUpper(good[i])} {
 			tag := slices.Clone(good)
 			tag[i] = value
-			_, err := nip41.CheckDelegation(login(0, tag), kit.Now)
+			_, err := nip41.CheckDelegation(authEvent(0, tag), kit.Now)
 			require.ErrorContains(t, err, "in lowercase hex", tag)
 		}
 	}
 }
 
-func TestTheExampleOfNIP26IsRefusedForItsDateAlone(t *testing.T) {
+func TestTheExampleOfNIP26IsRejectedForItsDateAlone(t *testing.T) {
 	const delegator = "8e0d3d3eb2881ec137a11debe736a9086715a8c8beeeda615780064d68bc25dd"
 	evt := &nostr.Event{
 		PubKey: "477318cfb5427b9cfc66a9fa376150c1ddbc62115ae27cef72417eb959691396", Kind: 1, CreatedAt: 1677426298,

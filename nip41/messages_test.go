@@ -14,14 +14,14 @@ import (
 )
 
 var (
-	signedLogin = login(0, nostr.Tag{"nonce", "1"})
+	signedAuthEvent = authEvent(0, nostr.Tag{"nonce", "1"})
 
 	messages = map[string]nip41.Message{
 		`["AUTH","private: a: \"b\"",{"subscription_id":"\"}]"}]`: nip41.Request{Reason: nip41.ReasonPrivate, Text: `a: "b"`, SubscriptionID: `"}]`},
 		`["AUTH","restricted: pay",{}]`:                           nip41.Request{Reason: nip41.ReasonRestricted, Text: "pay"},
 		`["AUTH","publish: ",{}]`:                                 nip41.Request{Reason: nip41.ReasonPublish},
 		`["AUTH","other: x",{}]`:                                  nip41.Request{Reason: nip41.ReasonOther, Text: "x"},
-		`["AUTH",` + signedLogin.String() + `]`:                   nip41.Accept{Event: *signedLogin},
+		`["AUTH",` + signedAuthEvent.String() + `]`:               nip41.Accept{Event: *signedAuthEvent},
 		`["AUTH",null]`:                                           nip41.Decline{},
 		`["OK","\"",false,"auth: who?"]`:                          nip41.RetryEvent{EventID: `"`, Text: "who?"},
 		`["EOSE","\n"]`:                                           nip41.EOSE{SubscriptionID: "\n"},
@@ -31,7 +31,7 @@ var (
 		string(nip42.AuthAnswer(nip42.NewEvent(relayURL, "c", kit.Now))),
 		`["OK","id",true,"auth: fine"]`, `["AUTH"]`, `["AUTH",7]`, `["NOTICE",null]`, `[]`,
 		// Each differs from one of the draft's in a label or a type.
-		`["EVENT",` + signedLogin.String() + `]`, `["REQ","private: x",{}]`, `["AUTH",7,{}]`, `["EOSE"]`, `["EOSE",7]`,
+		`["EVENT",` + signedAuthEvent.String() + `]`, `["REQ","private: x",{}]`, `["AUTH",7,{}]`, `["EOSE"]`, `["EOSE",7]`,
 		`["OK",7,false,"auth: who?"]`, `["CLOSED","id",false,"auth: who?"]`,
 	}
 	malformedMessages = []string{``, `{}`, `["AUTH",`, `["AUTH",{"kind":"22241"}]`, `["AUTH","other: x",{"subscription_id":7}]`}
@@ -57,7 +57,7 @@ func TestUnknownReasonsAndFields(t *testing.T) {
 	assert.JSONEq(t, `["AUTH","other: x",{}]`, string(nip41.Request{Text: "x"}.Encode()))
 	assert.Equal(t, nip41.Request{Reason: nip41.ReasonOther, Text: "new: x"}, kit.Must(nip41.Parse([]byte(` [ "AUTH" , "new: x" , {"more":1} ] `))))
 	assert.Equal(t, nip41.Request{Reason: nip41.ReasonOther, Text: "private"}, kit.Must(nip41.Parse([]byte(`["AUTH","private",{}]`))), "no colon")
-	assert.Equal(t, nip41.Accept{Event: *signedLogin}, kit.Must(nip41.Parse([]byte(`["AUTH",{"seen":[1],`+signedLogin.String()[1:]+`]`))))
+	assert.Equal(t, nip41.Accept{Event: *signedAuthEvent}, kit.Must(nip41.Parse([]byte(`["AUTH",{"seen":[1],`+signedAuthEvent.String()[1:]+`]`))))
 }
 
 func FuzzParse(f *testing.F) {

@@ -17,16 +17,16 @@ import (
 	"github.com/nostracl/nostracl/nip41"
 )
 
-func TestAFullStoreRefusesAndForgetsNothing(t *testing.T) {
+func TestAFullStoreRejectsAndForgetsNothing(t *testing.T) {
 	v := newVerifier(nip41.WithReplayStore(nip41.NewMemoryStore(2)))
-	require.NoError(t, verify(v, login(1), kit.Now))
-	require.NoError(t, verify(v, login(0), kit.Now))
+	require.NoError(t, verify(v, authEvent(1), kit.Now))
+	require.NoError(t, verify(v, authEvent(0), kit.Now))
 	lastInstant := kit.Now.Add(601*time.Second - 1)
-	require.ErrorIs(t, verify(v, login(2), lastInstant), nip41.ErrStoreFull)
-	require.ErrorIs(t, verify(v, login(0), lastInstant), nip41.ErrAlreadyUsed)
+	require.ErrorIs(t, verify(v, authEvent(2), lastInstant), nip41.ErrStoreFull)
+	require.ErrorIs(t, verify(v, authEvent(0), lastInstant), nip41.ErrAlreadyUsed)
 
-	require.NoError(t, verify(v, login(2), lastInstant.Add(1)))
-	require.ErrorIs(t, verify(v, login(1), lastInstant.Add(1)), nip41.ErrAlreadyUsed)
+	require.NoError(t, verify(v, authEvent(2), lastInstant.Add(1)))
+	require.ErrorIs(t, verify(v, authEvent(1), lastInstant.Add(1)), nip41.ErrAlreadyUsed)
 }
 
 func TestNoIDIsFreshTwiceWhateverTheClocksSay(t *testing.T) {
@@ -79,7 +79,7 @@ func (tr *traffic) claim(tb testing.TB, live int) {
 	tr.now = tr.now.Add(lifetime / time.Duration(live))
 	tr.next = (tr.next + 1) % (len(tr.text) - 64)
 	if fresh, err := tr.store.Claim(context.Background(), tr.text[tr.next:][:64], tr.now, tr.now.Add(lifetime)); !fresh {
-		tb.Fatal("refused a new id: ", err)
+		tb.Fatal("rejected a new id: ", err)
 	}
 }
 

@@ -10,15 +10,15 @@ import (
 
 	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/internal/opaque"
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 	"github.com/nostracl/nostracl/internal/relayurl"
 )
 
 const defaultCapacity = 1_000_000
 
 var (
-	errNotBefore    = refusal.Refine(ErrTooOld, "the login is from before this relay began to remember them")
-	errNoDelegation = refusal.Refine(ErrBadDelegation, "this relay does not take delegated logins")
+	errNotBefore    = rejection.Refine(ErrTooOld, "the login is from before this relay began to remember them")
+	errNoDelegation = rejection.Refine(ErrBadDelegation, "this relay does not take delegated logins")
 )
 
 // A Login is the result of authentication: the key on whose behalf an event acts.

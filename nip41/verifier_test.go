@@ -27,8 +27,8 @@ func newVerifier(opts ...nip41.Option) *nip41.Verifier {
 	return kit.Must(nip41.NewVerifier([]string{relayURL}, opts...))
 }
 
-// login returns Bob's login, dated some seconds from kit.Now.
-func login(offset int64, tags ...nostr.Tag) *nostr.Event {
+// authEvent returns Bob's AUTH event, dated some seconds from kit.Now.
+func authEvent(offset int64, tags ...nostr.Tag) *nostr.Event {
 	evt := kit.Must(nip41.NewEvent(relayURL, kit.Now))
 	evt.CreatedAt += nostr.Timestamp(offset)
 	evt.Tags = tags
@@ -83,16 +83,16 @@ func TestWindowAndKind(t *testing.T) {
 		-600: nil, 600: nil, -601: nip41.ErrTooOld, 601: nip41.ErrTooNew,
 		math.MinInt64: nip41.ErrTooOld, math.MaxInt64 - kit.Now.Unix(): nip41.ErrTooNew,
 	} {
-		require.ErrorIs(t, verify(v, login(offset), kit.Now), want)
+		require.ErrorIs(t, verify(v, authEvent(offset), kit.Now), want)
 	}
 	require.ErrorIs(t, verify(v, nil, kit.Now), nip41.ErrWrongKind)
 	require.ErrorIs(t, verify(v, kit.Bob.Sign(nostr.Event{Kind: nip42.Kind, Content: relayURL}), kit.Now), nip41.ErrWrongKind)
-	assert.Equal(t, nip41.Login{PubKey: kit.Bob.Public, Signer: kit.Bob.Public}, kit.Must(v.Verify(t.Context(), login(0), kit.Now)))
-	assert.True(t, nip41.IsAuthEvent(login(0)))
+	assert.Equal(t, nip41.Login{PubKey: kit.Bob.Public, Signer: kit.Bob.Public}, kit.Must(v.Verify(t.Context(), authEvent(0), kit.Now)))
+	assert.True(t, nip41.IsAuthEvent(authEvent(0)))
 	assert.False(t, nip41.IsAuthEvent(kit.Bob.Note()))
 }
 
-func TestRefusalsCarryTheDraftsPrefixes(t *testing.T) {
+func TestRejectionsCarryTheDraftsPrefixes(t *testing.T) {
 	for err, prefix := range map[error]nip42.Prefix{
 		nip41.ErrTooOld: "too-old", nip41.ErrWrongURL: "invalid-url", nip41.ErrAlreadyUsed: "already-used",
 		nip41.ErrBadSignature: "bad-signature", nip41.ErrBadDelegation: "bad-signature",
@@ -104,12 +104,12 @@ func TestRefusalsCarryTheDraftsPrefixes(t *testing.T) {
 
 func TestOptions(t *testing.T) {
 	restarted := newVerifier(nip41.WithNotBefore(kit.Now), nip41.Option{})
-	require.ErrorIs(t, verify(restarted, login(-1), kit.Now), nip41.ErrTooOld)
-	require.NoError(t, verify(restarted, login(0), kit.Now))
+	require.ErrorIs(t, verify(restarted, authEvent(-1), kit.Now), nip41.ErrTooOld)
+	require.NoError(t, verify(restarted, authEvent(0), kit.Now))
 
 	brief := newVerifier(nip41.WithWindow(5 * time.Second))
-	require.ErrorIs(t, verify(brief, login(-6), kit.Now), nip41.ErrTooOld)
-	require.NoError(t, verify(brief, login(-5), kit.Now))
+	require.ErrorIs(t, verify(brief, authEvent(-6), kit.Now), nip41.ErrTooOld)
+	require.NoError(t, verify(brief, authEvent(-5), kit.Now))
 
 	for _, opt := range []nip41.Option{nip41.WithWindow(0), nip41.WithReplayStore(nil)} {
 		_, err := nip41.NewVerifier([]string{relayURL}, opt)
@@ -118,12 +118,12 @@ func TestOptions(t *testing.T) {
 	_, err := nip41.NewVerifier(nil)
 	require.ErrorContains(t, err, "no relay URL")
 	for _, zero := range []*nip41.Verifier{nil, {}, newVerifier(nip41.WithReplayStore(&nip41.MemoryStore{}))} {
-		require.Error(t, verify(zero, login(0), kit.Now))
+		require.Error(t, verify(zero, authEvent(0), kit.Now))
 	}
 }
 
-func TestExactlyOneConcurrentLoginSucceeds(t *testing.T) {
-	v, evt, lastInstant := newVerifier(), login(0), kit.Now.Add(601*time.Second-1)
+func TestExactlyOneConcurrentUseOfAnEventSucceeds(t *testing.T) {
+	v, evt, lastInstant := newVerifier(), authEvent(0), kit.Now.Add(601*time.Second-1)
 	var successes atomic.Int32
 	var group sync.WaitGroup
 	for range 32 {
@@ -142,44 +142,44 @@ func TestExactlyOneConcurrentLoginSucceeds(t *testing.T) {
 	require.ErrorIs(t, verify(v, evt, lastInstant.Add(1)), nip41.ErrTooOld)
 }
 
-func TestALaterClockDoesNotReopenALogin(t *testing.T) {
-	v, evt := newVerifier(), login(600)
+func TestALaterClockAllowsNoReplay(t *testing.T) {
+	v, evt := newVerifier(), authEvent(600)
 	require.NoError(t, verify(v, evt, kit.Now))
 	lastInstant := kit.Now.Add(1201*time.Second - 1)
 	require.ErrorIs(t, verify(v, evt, lastInstant), nip41.ErrAlreadyUsed)
-	require.NoError(t, verify(v, login(1300), lastInstant.Add(time.Minute)))
+	require.NoError(t, verify(v, authEvent(1300), lastInstant.Add(time.Minute)))
 	require.ErrorIs(t, verify(v, evt, lastInstant), nip41.ErrAlreadyUsed)
 }
 
-func TestForgeriesNeitherUseUpNorRepeatALogin(t *testing.T) {
-	v, genuine := newVerifier(), login(0)
-	refuseForgeries := func() {
+func TestForgeriesNeitherUseUpNorRepeatAnAuthEvent(t *testing.T) {
+	v, genuine := newVerifier(), authEvent(0)
+	rejectForgeries := func() {
 		for _, change := range []func(*nostr.Event){
-			func(e *nostr.Event) { e.Sig = login(1).Sig },
+			func(e *nostr.Event) { e.Sig = authEvent(1).Sig },
 			func(e *nostr.Event) { e.Sig = strings.ToUpper(e.Sig) },
 			func(e *nostr.Event) { e.ID = strings.ToUpper(e.ID) },
 			func(e *nostr.Event) { e.ID += " " },
 			func(e *nostr.Event) { e.ID = "" },
 			func(e *nostr.Event) { e.ID = kit.Hash("other") },
 			func(e *nostr.Event) { e.PubKey += "00"; e.ID = e.GetID() },
-			func(e *nostr.Event) { *e = *kit.Stranger.Sign(*e); e.ID = genuine.ID },
+			func(e *nostr.Event) { *e = *kit.OtherUser.Sign(*e); e.ID = genuine.ID },
 		} {
 			forged := *genuine
 			change(&forged)
 			require.ErrorIs(t, verify(v, &forged, kit.Now), nip41.ErrBadSignature)
 		}
 	}
-	refuseForgeries()
+	rejectForgeries()
 	require.NoError(t, verify(v, genuine, kit.Now))
-	refuseForgeries()
+	rejectForgeries()
 }
 
-func TestNonceTellsTwoLoginsApart(t *testing.T) {
+func TestNonceTellsTwoAuthEventsApart(t *testing.T) {
 	v := newVerifier()
-	require.NoError(t, verify(v, login(0), kit.Now))
-	require.ErrorIs(t, verify(v, login(0), kit.Now), nip41.ErrAlreadyUsed)
+	require.NoError(t, verify(v, authEvent(0), kit.Now))
+	require.ErrorIs(t, verify(v, authEvent(0), kit.Now), nip41.ErrAlreadyUsed)
 	for range 2 {
-		require.NoError(t, verify(v, login(0, nip41.NonceTag()), kit.Now))
+		require.NoError(t, verify(v, authEvent(0, nip41.NonceTag()), kit.Now))
 	}
 }
 
@@ -189,16 +189,16 @@ func (s failingStore) Claim(context.Context, string, time.Time, time.Time) (bool
 	return true, s.err
 }
 
-func TestAFailingStoreRefuses(t *testing.T) {
+func TestAFailingStoreRejects(t *testing.T) {
 	cause := fmt.Errorf("dial 10.0.0.7: %w", nip42.ErrRestricted)
-	err := verify(newVerifier(nip41.WithReplayStore(failingStore{cause})), login(0), kit.Now)
+	err := verify(newVerifier(nip41.WithReplayStore(failingStore{cause})), authEvent(0), kit.Now)
 	require.ErrorIs(t, err, nip41.ErrStoreFailed)
 	assert.Equal(t, cause, errors.Unwrap(err))
 	assert.Equal(t, "error: the relay cannot check logins right now", err.Error())
 	assert.Equal(t, err.Error(), nip42.Reason(err))
 
 	full := failingStore{fmt.Errorf("shard 7: %w", nip41.ErrStoreFull)}
-	assert.Equal(t, nip41.ErrStoreFull, verify(newVerifier(nip41.WithReplayStore(full)), login(0), kit.Now))
+	assert.Equal(t, nip41.ErrStoreFull, verify(newVerifier(nip41.WithReplayStore(full)), authEvent(0), kit.Now))
 }
 
 // CanonicalURL may decode these as net/url does, and RFC 3986 calls that another URL.

@@ -64,7 +64,7 @@ type connection struct {
 // A Step is what a [Client] needs you to do, in this order.
 type Step struct {
 	// Sign holds AUTH events, each with the PubKey that must sign it. Send each
-	// with [AuthAnswer], or call [Client.Decline]. Relays refuse an old one, so if
+	// with [AuthAnswer], or call [Client.Decline]. Relays reject an old one, so if
 	// a person must approve it, set CreatedAt when it is signed.
 	Sign []nostr.Event
 	// Resend holds messages to send again, and those of [Client.DrawChallenge].

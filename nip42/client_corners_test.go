@@ -3,9 +3,9 @@ package nip42_test
 import "testing"
 
 // The empty text is an id like any other, and what is no text is not that id.
-func TestClientTakesNoMalformedMessageForOneWithAnEmptyID(t *testing.T) {
+func TestClientMistakesNoMalformedMessageForOneWithAnEmptyID(t *testing.T) {
 	playAll(t, map[string]string{
-		"a refusal": `
+		"a rejection": `
 			send ["REQ","",{}]
 			recv ["CLOSED",5,"auth-required: no"] => pass`,
 		"a request": `
@@ -41,12 +41,12 @@ func TestClientFollowsAHintOnlyWhereItCanHelp(t *testing.T) {
 			hints on
 			send ["COUNT","s",{}]
 			recv ["EOSE","s",["auth"]] => pass`,
-		"not in place of a refusal": `
+		"not in place of a rejection": `
 			send ["REQ","s",{}]
 			recv ["CLOSED","s","auth-required: no"] => sign A
 			recv ["EOSE","s"] => pass
 			accept A => pass, resend s`,
-		"for a login that may have expired": loggedInAsA + `
+		"for a session that may have expired": authenticatedAsA + `
 			hints on
 			wait 1h
 			send ["REQ","t",{}]
@@ -54,15 +54,15 @@ func TestClientFollowsAHintOnlyWhereItCanHelp(t *testing.T) {
 	})
 }
 
-func TestClientWithASubscriptionFromBeforeItsLogin(t *testing.T) {
+func TestClientWithASubscriptionFromBeforeItAuthenticated(t *testing.T) {
 	const anHourLater = `
 		send ["REQ","early",{}]
-		recv ["EOSE","early"] => pass` + loggedInAsA + `
+		recv ["EOSE","early"] => pass` + authenticatedAsA + `
 		wait 1h`
 	playAll(t, map[string]string{
 		"restricted: is no expiry": anHourLater + `
 			recv ["CLOSED","early","restricted: no"] => resend early`,
-		"a key that is set aside is no fresh login": anHourLater + `
+		"a key that is set aside has not just authenticated": anHourLater + `
 			decline C
 			recv ["CLOSED","early","auth-required: expired"] => sign A`,
 	})
@@ -78,7 +78,7 @@ func TestClientRevealsNoSecondKeyWhileANamedOneIsOnItsWay(t *testing.T) {
 		accept B => pass, resend protected, resend s`)
 }
 
-func TestAuthenticateAfterALoginThatDidNotSucceed(t *testing.T) {
+func TestAuthenticateAfterAnAuthThatDidNotSucceed(t *testing.T) {
 	playAll(t, map[string]string{
 		"an unanswered one is repeated only for a new challenge": `
 			authenticate => sign A, sign B, sign C
@@ -86,12 +86,12 @@ func TestAuthenticateAfterALoginThatDidNotSucceed(t *testing.T) {
 			wait 1h
 			recv ["AUTH","one"] => pass
 			recv ["AUTH","two"] => pass, sign A, sign B, sign C`,
-		"a refused one is repeated after a minute": `
+		"a rejected one is repeated after a minute": `
 			authenticate => sign A, sign B, sign C
-			refuse A => pass
+			reject A => pass
 			wait 1m
 			recv ["AUTH","one"] => pass, sign A`,
-		"a key whose renewal was declined is of use again": loggedInAsA + `
+		"a key whose renewal was declined is of use again": authenticatedAsA + `
 			wait 1h
 			decline A
 			authenticate => sign B, sign C
@@ -101,7 +101,7 @@ func TestAuthenticateAfterALoginThatDidNotSucceed(t *testing.T) {
 }
 
 func TestClientRenewsTheRetryOfASubscriptionWhoseEOSEIsHeld(t *testing.T) {
-	play(t, `recv ["AUTH","one"] => pass`+loggedInAsA+`
+	play(t, `recv ["AUTH","one"] => pass`+authenticatedAsA+`
 		hints on
 		wait 1h
 		recv ["EOSE","s",["auth"]] => sign A
@@ -116,7 +116,7 @@ func TestARequestWithNoFilterIsNobodysInbox(t *testing.T) {
 		recv ["CLOSED","s","auth-required: no"] => sign A`)
 }
 
-func TestClientTakesOnlyAnAUTHEventForALogin(t *testing.T) {
+func TestClientCountsOnlyAWellFormedAuthMessageAsAuthentication(t *testing.T) {
 	for _, sent := range []string{
 		`["AUTH",{"kind":22242,"pubkey":"$A","id":"short"}]`,
 		`["AUTH",{"kind":22241,"pubkey":"$A","id":"$B"}]`,
@@ -138,18 +138,18 @@ func TestClientGivesARequestEveryChanceThatItHas(t *testing.T) {
 	playAll(t, map[string]string{
 		"its first retry is no renewal": `
 			send ["REQ","s",{}]` + expiry(1) + renewed + expiry(2) + renewed + expiry(3) + renewed + expiry(4) + renewed + expiry(5) + " => pass",
-		"another filter under the same id is a new request": loggedInAsA + `
+		"another filter under the same id is a new request": authenticatedAsA + `
 			wait 1h
 			send ["REQ","s",{"kinds":[1]}]
 			recv ["CLOSED","s","auth-required: no"]` + renewed,
 		"any key may help if one filter names no kind": `
 			send ["REQ","s",{"kinds":[4],"#p":["$B"]},{"#p":["$B"]}]
 			recv ["CLOSED","s","auth-required: no"] => sign B
-			refuse B => pass, sign A`,
+			reject B => pass, sign A`,
 		"any key may help if one filter names no owner": `
 			send ["REQ","s",{"kinds":[4]},{"kinds":[4],"#p":["$B"]}]
 			recv ["CLOSED","s","auth-required: no"] => sign B
-			refuse B => pass, sign A`,
+			reject B => pass, sign A`,
 	})
 }
 
@@ -164,21 +164,21 @@ func TestClientWaitsForNoChallengeThatNothingNeeds(t *testing.T) {
 		authenticating? => false`)
 }
 
-func TestClientWithAStrangersProtectedEvent(t *testing.T) {
+func TestClientWithAnotherUsersProtectedEvent(t *testing.T) {
 	const sent = `
-		send ["EVENT",{"id":"theirs","pubkey":"stranger","tags":[["-"]]}]`
+		send ["EVENT",{"id":"theirs","pubkey":"other","tags":[["-"]]}]`
 	playAll(t, map[string]string{
-		"the relay may want any login": sent + `
+		"the relay may want any key": sent + `
 			recv ["OK","theirs",false,"auth-required: no"] => sign A`,
-		"blocked: is final": loggedInAsA + sent + `
+		"blocked: is final": authenticatedAsA + sent + `
 			recv ["OK","theirs",false,"blocked: not yours"] => pass`,
 	})
 }
 
-func TestClientTriesALoginThatIsNewerThanTheRequestBeforeItSignsAgain(t *testing.T) {
+func TestClientTriesAnAuthThatIsNewerThanTheRequestBeforeItSignsAgain(t *testing.T) {
 	play(t, `
 		recv ["AUTH","one"] => pass
-		send ["REQ","slow",{"kinds":[4],"#p":["$A"]}]`+loggedInAsA+`
+		send ["REQ","slow",{"kinds":[4],"#p":["$A"]}]`+authenticatedAsA+`
 		wait 1m
 		recv ["CLOSED","slow","auth-required: no"] => resend slow`)
 }

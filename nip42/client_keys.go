@@ -56,7 +56,7 @@ func (id *identity) wantsAuth() bool {
 	return id.eager && !id.accepted() && id.failures < maxFailures
 }
 
-// canSign takes "" for a challenge that is yet to come.
+// canSign treats "" as a challenge that is yet to come.
 func (id *identity) canSign(challenge string, now time.Time) bool {
 	return !id.waiting && id.failures < maxFailures &&
 		(challenge == "" || challenge != id.signedFor || now.Sub(id.signedAt) >= answerAgainAfter)
@@ -74,7 +74,7 @@ func (id *identity) stopWaiting() {
 	}
 }
 
-func (id *identity) refused() {
+func (id *identity) rejected() {
 	id.stopWaiting()
 	id.authID = ""
 }

@@ -19,18 +19,18 @@ func TestClientUsesTheKeysThatFiltersName(t *testing.T) {
 		`{"kinds":[1059],"#p":["someone"],"#e":["$B"]}`:           "sign A",
 		`7,{"#p":null,"kinds":"4"}`:                               "sign A",
 	} {
-		for request, refusal := range map[string]string{"REQ": "CLOSED", "COUNT": "CLOSED", "NEG-OPEN": "NEG-ERR"} {
+		for request, rejection := range map[string]string{"REQ": "CLOSED", "COUNT": "CLOSED", "NEG-OPEN": "NEG-ERR"} {
 			for _, reason := range []string{"auth-required: no", "restricted: no"} {
 				play(t, fmt.Sprintf(`
 					recv ["AUTH","one"] => pass
 					send [%q,"s",%s]
-					recv [%q,"s",%q] => %s`, request, filters, refusal, reason, want))
+					recv [%q,"s",%q] => %s`, request, filters, rejection, reason, want))
 			}
 		}
 	}
 }
 
-const loggedInAsA = `
+const authenticatedAsA = `
 	send ["REQ","s",{}]
 	recv ["CLOSED","s","auth-required: no"] => sign A
 	accept A => pass, resend s`
@@ -38,7 +38,7 @@ const loggedInAsA = `
 func TestClientRevealsNoKeyWithoutNeed(t *testing.T) {
 	playAll(t, map[string]string{
 		"an inbox waits for its own key": `
-			send ["REQ","inbox",{"kinds":[1059],"#p":["$B"]}]` + loggedInAsA + `
+			send ["REQ","inbox",{"kinds":[1059],"#p":["$B"]}]` + authenticatedAsA + `
 			recv ["CLOSED","inbox","auth-required: no"] => sign B
 			accept B => pass, resend inbox`,
 		"no key stands in for an inbox's": `
@@ -48,7 +48,7 @@ func TestClientRevealsNoKeyWithoutNeed(t *testing.T) {
 		"or for the author of a protected event": `
 			send ["EVENT",$protectedB]
 			recv ["OK","protected",false,"auth-required: no"] => sign B
-			refuse B => pass, deliver OK protected`,
+			reject B => pass, deliver OK protected`,
 		"another may do for anything else": `
 			send ["REQ","mixed",{"kinds":[1,4],"#p":["$B"]}]
 			recv ["CLOSED","mixed","auth-required: no"] => sign B
@@ -74,19 +74,19 @@ func TestClientRevealsNoKeyWithoutNeed(t *testing.T) {
 
 func TestClientAfterBlocked(t *testing.T) {
 	playAll(t, map[string]string{
-		"the author is tried once, and nobody else": loggedInAsA + `
+		"the author is tried once, and nobody else": authenticatedAsA + `
 			send ["EVENT",$protectedB]
 			recv ["OK","protected",false,"blocked: no"] => sign B
 			accept B => pass, resend protected
 			wait 1h
 			recv ["OK","protected",false,"blocked: no"] => pass`,
-		"the author logged in meanwhile": loggedInAsA + `
+		"the author authenticated meanwhile": authenticatedAsA + `
 			send ["EVENT",$protectedB]
 			send ["EVENT",$noteB]
 			recv ["OK","note",false,"restricted: no"] => sign B
 			accept B => pass, resend note
 			recv ["OK","protected",false,"blocked: no"] => resend protected`,
-		"anything else is a ban": loggedInAsA + `
+		"anything else is a ban": authenticatedAsA + `
 			send ["EVENT",$noteB]
 			recv ["OK","note",false,"blocked: no"] => pass
 			send ["REQ","inbox",{"kinds":[1059],"#p":["$B"]}]

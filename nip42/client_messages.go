@@ -134,12 +134,12 @@ func (c *Client) receivedOK(eventID, msg []byte, now time.Time) outcome {
 		c.auths++
 		id.authenticated(c.auths, now)
 	case id != nil:
-		id.refused()
+		id.rejected()
 		id.permanent = id.accepted() && reason == relaymsg.AlreadyAuthenticated
 	case m.IsTrue(2):
 		c.requests.forget(req)
 	default:
-		return c.onRefusal(req, causeOf(reason), msg, now)
+		return c.onRejection(req, causeOf(reason), msg, now)
 	}
 	return noted
 }
@@ -153,5 +153,5 @@ func (c *Client) receivedEnd(req *request, msg []byte, now time.Time) outcome {
 		return passedOn
 	}
 	reason, _ := m.Text(2)
-	return c.onRefusal(req, causeOf(reason), msg, now)
+	return c.onRejection(req, causeOf(reason), msg, now)
 }

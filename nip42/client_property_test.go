@@ -16,7 +16,7 @@ import (
 
 // A ledger follows one request from outside the Client.
 type ledger struct {
-	name, message, refusal string // refusal is a format, for the reason
+	name, message, rejection string // rejection is a format, for the reason
 
 	held    bool // the relay's last answer has led to neither a resend nor a delivery
 	resends int
@@ -39,11 +39,11 @@ func newOrdeal() *ordeal {
 		Client: newApp(kit.Alice, kit.Bob).Client, now: kit.Now,
 		signedAt: map[[2]string]time.Time{}, signatures: map[string]int{},
 		ledgers: []*ledger{
-			{name: "feed", message: `["REQ","feed",{}]`, refusal: `["CLOSED","feed",%q]`},
-			{name: "inbox", message: `["REQ","inbox",{"kinds":[1059],"#p":["` + kit.Bob.Public + `"]}]`, refusal: `["CLOSED","inbox",%q]`},
-			{name: "count", message: `["COUNT","count",{}]`, refusal: `["CLOSED","count",%q]`},
-			{name: "sync", message: `["NEG-OPEN","sync",{},"61"]`, refusal: `["NEG-ERR","sync",%q]`},
-			{name: "event", message: `["EVENT",` + protected.String() + `]`, refusal: `["OK","event",false,%q]`},
+			{name: "feed", message: `["REQ","feed",{}]`, rejection: `["CLOSED","feed",%q]`},
+			{name: "inbox", message: `["REQ","inbox",{"kinds":[1059],"#p":["` + kit.Bob.Public + `"]}]`, rejection: `["CLOSED","inbox",%q]`},
+			{name: "count", message: `["COUNT","count",{}]`, rejection: `["CLOSED","count",%q]`},
+			{name: "sync", message: `["NEG-OPEN","sync",{},"61"]`, rejection: `["NEG-ERR","sync",%q]`},
+			{name: "event", message: `["EVENT",` + protected.String() + `]`, rejection: `["OK","event",false,%q]`},
 		},
 	}
 	for _, l := range o.ledgers {
@@ -79,11 +79,11 @@ func (o *ordeal) follow(t *rapid.T, step nip42.Step) {
 
 func (o *ordeal) receive(t *rapid.T, msg []byte) { o.follow(t, o.Received(msg, o.now)) }
 
-func (o *ordeal) refuse(t *rapid.T) {
+func (o *ordeal) reject(t *rapid.T) {
 	l := rapid.SampledFrom(o.ledgers).Draw(t, "request")
 	reason := rapid.SampledFrom([]string{"auth-required: x", "ERROR: auth-required: x", "restricted: x", "blocked: x"}).Draw(t, "reason")
 	l.held = true
-	o.receive(t, fmt.Appendf(nil, l.refusal, reason))
+	o.receive(t, fmt.Appendf(nil, l.rejection, reason))
 }
 
 func (o *ordeal) serve(t *rapid.T) {
@@ -95,7 +95,7 @@ func (o *ordeal) serve(t *rapid.T) {
 	l.held = l.held || wasHeld
 }
 
-func (o *ordeal) answerLogin(t *rapid.T) {
+func (o *ordeal) answerAuth(t *rapid.T) {
 	if len(o.unanswered) == 0 {
 		t.Skip()
 	}
@@ -131,7 +131,7 @@ func (o *ordeal) checkBounds(t *rapid.T) {
 		require.LessOrEqual(t, l.resends, 2*(1+renewals)+len(o.PubKeys())+followedHints, l.name)
 		sends += 1 + l.resends + followedHints
 	}
-	// A key has three tries to log in, for each time that a request was sent.
+	// A key has three tries to authenticate, for each time that a request was sent.
 	for _, count := range o.signatures {
 		require.LessOrEqual(t, count, 3*sends)
 	}
@@ -145,7 +145,7 @@ func TestClientSettlesEveryRequestWhateverTheRelaySends(t *testing.T) {
 			o.follow(t, o.Authenticate(o.now))
 		}
 		actions := map[string]func(*rapid.T){
-			"": o.checkBounds, "refuse": o.refuse, "serve": o.serve, "answer a login": o.answerLogin, "stop waiting": o.stopWaiting,
+			"": o.checkBounds, "reject": o.reject, "serve": o.serve, "answer an AUTH": o.answerAuth, "stop waiting": o.stopWaiting,
 			"challenge": func(t *rapid.T) {
 				challenges += rapid.IntRange(0, 1).Draw(t, "new")
 				o.receive(t, nip42.AuthChallenge(strconv.Itoa(challenges)))
@@ -167,34 +167,34 @@ func TestClientSettlesEveryRequestWhateverTheRelaySends(t *testing.T) {
 // for making the Client go on, with a new challenge each time, and must run out.
 func TestClientOutlastsARelayThatTriesToLoop(t *testing.T) {
 	kit.Check(t, func(t *rapid.T) {
-		serves := rapid.Bool().Draw(t, "sends an EOSE before each refusal")
+		serves := rapid.Bool().Draw(t, "sends an EOSE before each rejection")
 		reasons := rapid.SliceOfN(rapid.SampledFrom([]string{"auth-required: x", "restricted: x"}), 1, 2).Draw(t, "reasons")
-		answers := rapid.SliceOfN(rapid.SampledFrom([]string{"accept", "ignore", "refuse"}), 1, 2).Draw(t, "answers to AUTH")
+		answers := rapid.SliceOfN(rapid.SampledFrom([]string{"accept", "ignore", "reject"}), 1, 2).Draw(t, "answers to AUTH")
 
 		o := newOrdeal()
-		feed, refusals, logins := o.ledgers[0], 0, 0
-		for ; logins < len(o.unanswered) || refusals <= feed.resends; o.checkBounds(t) {
-			o.receive(t, nip42.AuthChallenge(strconv.Itoa(refusals+logins)))
-			if logins == len(o.unanswered) {
+		feed, rejections, auths := o.ledgers[0], 0, 0
+		for ; auths < len(o.unanswered) || rejections <= feed.resends; o.checkBounds(t) {
+			o.receive(t, nip42.AuthChallenge(strconv.Itoa(rejections+auths)))
+			if auths == len(o.unanswered) {
 				if serves {
 					feed.served++
 					o.receive(t, []byte(`["EOSE","feed"]`))
 				}
 				feed.held = true
-				o.receive(t, fmt.Appendf(nil, feed.refusal, reasons[refusals%len(reasons)]))
-				refusals++
+				o.receive(t, fmt.Appendf(nil, feed.rejection, reasons[rejections%len(reasons)]))
+				rejections++
 				continue
 			}
-			switch id := o.unanswered[logins].ID; answers[logins%len(answers)] {
+			switch id := o.unanswered[auths].ID; answers[auths%len(answers)] {
 			case "accept":
 				o.receive(t, nip42.OK(id, nil))
-			case "refuse":
+			case "reject":
 				o.receive(t, nip42.OK(id, nip42.ErrTooOld))
 			case "ignore":
 				o.stopWaiting(t)
 			}
-			logins++
+			auths++
 		}
-		require.False(t, feed.held, "the last refusal is delivered")
+		require.False(t, feed.held, "the last rejection is delivered")
 	})
 }

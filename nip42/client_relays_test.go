@@ -14,7 +14,7 @@ import (
 // These scripts have each relay's wording and order, as read in its source at the
 // commit named.
 
-// strfry (f8a56a8) sends one challenge, before its first refusal, and takes one key.
+// strfry (f8a56a8) sends one challenge, before its first rejection, and accepts one key.
 func TestClientAtStrfry(t *testing.T) {
 	play(t, `
 		send ["REQ","inbox",{"kinds":[1059],"#p":["$B"]}]
@@ -40,7 +40,7 @@ func TestClientAtStrfry(t *testing.T) {
 		authenticate
 		send ["REQ","mixed",{"kinds":[1,4]}]
 		recv ["EOSE","mixed"] => pass
-		draw => probe 1059
+		trigger => probe 1059
 		recv ["AUTH","c"] => pass, sign A, sign B, sign C
 		recv ["CLOSED","$probe","ERROR: auth-required: requested filter requires authentication"]
 		recv ["OK","$authA",true,"successfully authenticated"] => pass
@@ -50,11 +50,11 @@ func TestClientAtStrfry(t *testing.T) {
 	// With restrictedReadKinds = "4".
 	play(t, `
 		authenticate
-		draw => probe 1059
+		trigger => probe 1059
 		recv ["EOSE","$probe"] => close probe, probe 4
 		recv ["AUTH","c"] => pass, sign A, sign B, sign C
 		recv ["CLOSED","$probe","ERROR: auth-required: requested filter requires authentication"]`)
-	// With no serviceUrl, as it is installed, it challenges and takes no login.
+	// With no serviceUrl, as it is installed, it challenges and accepts no AUTH.
 	play(t, `
 		send ["REQ","inbox",{"kinds":[1059],"#p":["$B"]}]
 		recv ["AUTH","c"] => pass
@@ -67,7 +67,7 @@ func TestClientAtStrfry(t *testing.T) {
 }
 
 // khatru (9f99b98) repeats its challenge before each "auth-required:", and keeps
-// the last key that logged in.
+// the last key that authenticated.
 func TestClientAtKhatru(t *testing.T) {
 	play(t, `
 		send ["REQ","dms",{"kinds":[4]}]
@@ -114,7 +114,7 @@ func TestClientAtNostrRsRelay(t *testing.T) {
 		recv ["OK","note",true,""] => pass`)
 }
 
-// nostream (fd7f56a) challenges once, takes many keys, can let logins expire, and
+// nostream (fd7f56a) challenges once, accepts many keys, can let sessions expire, and
 // says "auth-required:" for a wrong key too.
 func TestClientAtNostream(t *testing.T) {
 	play(t, `
@@ -137,7 +137,7 @@ func TestClientAtNostream(t *testing.T) {
 		recv ["OK","note",false,"auth-required: authentication is required to publish events"] => sign B
 		recv ["OK","$authB",true,""] => pass, resend note
 		recv ["OK","note",false,"blocked: pubkey not admitted"] => pass`)
-	// Once one key is in, it answers for another's inbox, with nothing. It would refuse
+	// Once one key is in, it answers for another's inbox, with nothing. It would reject
 	// the same AUTH event twice, and a key that is in or on its way signs no second one.
 	play(t, `
 		recv ["AUTH","c"] => pass
@@ -148,10 +148,10 @@ func TestClientAtNostream(t *testing.T) {
 		recv ["EOSE","b"] => pass
 		authenticate => sign B, sign C
 		authenticate`)
-	// Its challenge crosses the probe.
+	// Its challenge and the probe are sent at the same time.
 	play(t, `
 		authenticate
-		draw => probe 1059
+		trigger => probe 1059
 		recv ["AUTH","c"] => pass, sign A, sign B, sign C
 		recv ["CLOSED","$probe","auth-required: authentication is required to request these event kinds"]`)
 }

@@ -18,7 +18,7 @@ func TestReauthenticate(t *testing.T) {
 			accept A => pass
 			wait 1m
 			reauthenticate => sign A
-			refuse A => pass
+			reject A => pass
 			reauthenticate => sign A
 			decline A
 			reauthenticate => sign A`,

@@ -12,16 +12,16 @@ const (
 
 // A state is where a request stands. Every move is made in this file:
 //
-//	From             On                                To           By
-//	any              being sent                        unanswered   markSent
-//	unanswered,      an EOSE                           served       onEOSE
-//	  served         an EOSE with a hint to follow     eoseHeld     onEOSE
-//	any              a rejection that AUTH may end     refusalHeld  onRefusal
-//	any              another rejection                 forgotten    onRefusal
-//	either held one  an AUTH that may help             unanswered   review
-//	either held one  StopWaiting, with an AUTH out     unanswered   timeOut
-//	eoseHeld         no AUTH to wait for               served       release
-//	refusalHeld      no AUTH to wait for               forgotten    release
+//	From             On                                To             By
+//	any              being sent                        unanswered     markSent
+//	unanswered,      an EOSE                           served         onEOSE
+//	  served         an EOSE with a hint to follow     eoseHeld       onEOSE
+//	any              a rejection that AUTH may end     rejectionHeld  onRejection
+//	any              another rejection                 forgotten      onRejection
+//	either held one  an AUTH that may help             unanswered     review
+//	either held one  StopWaiting, with an AUTH out     unanswered     timeOut
+//	eoseHeld         no AUTH to wait for               served         release
+//	rejectionHeld    no AUTH to wait for               forgotten      release
 //
 // A request is also forgotten when it succeeds for good, or is closed or replaced.
 type state uint8
@@ -30,10 +30,10 @@ const (
 	unanswered state = iota
 	served           // a subscription that has had its EOSE
 	eoseHeld
-	refusalHeld
+	rejectionHeld
 )
 
-// A request is a REQ, COUNT, NEG-OPEN or EVENT that the relay may yet refuse.
+// A request is a REQ, COUNT, NEG-OPEN or EVENT that the relay may yet reject.
 type request struct {
 	space   namespace
 	name    string
@@ -62,7 +62,7 @@ type retries struct {
 	afterSilence      bool // the relay did not answer an AUTH
 }
 
-func (r *request) isHeld() bool { return r.state == eoseHeld || r.state == refusalHeld }
+func (r *request) isHeld() bool { return r.state == eoseHeld || r.state == rejectionHeld }
 
 func (r *request) wasServed() bool { return r.state == served || r.state == eoseHeld }
 
@@ -95,8 +95,8 @@ func (c *Client) onEOSE(req *request, msg []byte) outcome {
 	return heldBack
 }
 
-// onRefusal ends a request, unless authentication may help: then it holds msg back.
-func (c *Client) onRefusal(req *request, why cause, msg []byte, now time.Time) outcome {
+// onRejection ends a request, unless authentication may help: then it holds msg back.
+func (c *Client) onRejection(req *request, why cause, msg []byte, now time.Time) outcome {
 	if why == causeAuthRequired && req.wasServed() {
 		c.onSessionExpired(req, now)
 	}
@@ -109,7 +109,7 @@ func (c *Client) onRefusal(req *request, why cause, msg []byte, now time.Time) o
 		c.requests.forget(req)
 		return noted
 	}
-	req.state, req.hold = refusalHeld, hold{slices.Clone(msg), why, p}
+	req.state, req.hold = rejectionHeld, hold{slices.Clone(msg), why, p}
 	return heldBack
 }
 

@@ -82,11 +82,11 @@ func TestClientAndTheAuthHint(t *testing.T) {
 			recv ["EOSE","t",["auth"]] => pass
 			send ["REQ","u",{"#p":["$C"]}]
 			recv ["EOSE","u",["auth"]] => sign C`,
-		"with no login, the subscription goes on": `
+		"without authentication, the subscription goes on": `
 			hints on
 			send ["REQ","s",{"kinds":[4],"#p":["$B"]}]
 			recv ["EOSE","s",["auth"]] => sign B
-			refuse B => pass, deliver EOSE s
+			reject B => pass, deliver EOSE s
 			wait 1m
 			recv ["CLOSED","s","auth-required: no"] => sign B`,
 		"not after CLOSE": hinted + `
@@ -107,10 +107,10 @@ func expiry(challenge int) string {
 		recv ["CLOSED","s","auth-required: expired"]`, challenge)
 }
 
-func TestClientWhenALoginExpires(t *testing.T) {
+func TestClientWhenASessionExpires(t *testing.T) {
 	const renewed = ` => sign A
 		accept A => pass, resend s`
-	thrice := loggedInAsA + expiry(1) + renewed + expiry(2) + renewed + expiry(3) + renewed
+	thrice := authenticatedAsA + expiry(1) + renewed + expiry(2) + renewed + expiry(3) + renewed
 	playAll(t, map[string]string{
 		"three times a minute": thrice + "\nwait 59s" + expiry(4) + " => pass",
 		"and then again":       thrice + "\nwait 1m" + expiry(4) + renewed,
@@ -118,12 +118,12 @@ func TestClientWhenALoginExpires(t *testing.T) {
 			recv ["EOSE","s"] => pass
 			wait 1h
 			recv ["CLOSED","s","auth-required: expired"]` + renewed,
-		"only with an EOSE": loggedInAsA + `
+		"only with an EOSE": authenticatedAsA + `
 			wait 1h
 			recv ["CLOSED","s","auth-required: no"] => pass`,
-		"a subscription from before the login": `
+		"a subscription from before authentication": `
 			send ["REQ","early",{}]
-			recv ["EOSE","early"] => pass` + loggedInAsA + `
+			recv ["EOSE","early"] => pass` + authenticatedAsA + `
 			recv ["EOSE","s"] => pass
 			wait 1h
 			recv ["CLOSED","early","auth-required: expired"] => sign A
@@ -133,20 +133,20 @@ func TestClientWhenALoginExpires(t *testing.T) {
 }
 
 func TestClientAnswersTheSameChallengeAfterAMinute(t *testing.T) {
-	const refused = `
+	const rejected = `
 		send ["EVENT",$protectedB]
 		recv ["OK","protected",false,"auth-required: no"]`
 	const tooLate = `
 		wait 11m
-		refuse B => pass, `
+		reject B => pass, `
 	playAll(t, map[string]string{
-		"not sooner": refused + ` => sign B
-			refuse B => pass, deliver OK protected
-			wait 59s` + refused + ` => pass
-			wait 1s` + refused + ` => sign B`,
-		"approved too late": refused + " => sign B" + tooLate + `sign B
+		"not sooner": rejected + ` => sign B
+			reject B => pass, deliver OK protected
+			wait 59s` + rejected + ` => pass
+			wait 1s` + rejected + ` => sign B`,
+		"approved too late": rejected + " => sign B" + tooLate + `sign B
 			accept B => pass, resend protected`,
-		"not for ever": refused + " => sign B" + strings.Repeat(tooLate+"sign B", 2) + tooLate + "deliver OK protected",
+		"not for ever": rejected + " => sign B" + strings.Repeat(tooLate+"sign B", 2) + tooLate + "deliver OK protected",
 	})
 }
 
@@ -182,13 +182,13 @@ func TestClientStopWaiting(t *testing.T) {
 }
 
 func TestClientWhenTheSignerUsesAnotherKey(t *testing.T) {
-	for other, known := range map[kit.Key][]string{kit.Stranger: nil, kit.Bob: {kit.Bob.Public}} {
+	for other, known := range map[kit.Key][]string{kit.OtherUser: nil, kit.Bob: {kit.Bob.Public}} {
 		a := newApp(kit.Alice, kit.Bob)
 		a.challenge("one")
 		a.send(req)
-		login := other.Sign(a.Received(needAuth, kit.Now).Sign[0])
-		a.Sent(nip42.AuthAnswer(*login))
-		a.receive(nip42.OK(login.ID, nil))
+		authEvent := other.Sign(a.Received(needAuth, kit.Now).Sign[0])
+		a.Sent(nip42.AuthAnswer(*authEvent))
+		a.receive(nip42.OK(authEvent.ID, nil))
 		assert.Equal(t, nip42.Step{Resend: [][]byte{[]byte(req)}}, a.StopWaiting())
 		assert.Equal(t, known, a.PubKeys())
 	}
@@ -215,7 +215,7 @@ func TestClientForgetsAnsweredRequests(t *testing.T) {
 }
 
 func TestClientDoesNotDecodeWhatItPassesOn(t *testing.T) {
-	a, text := refusedApp(kit.Alice), strings.Repeat("a", 1e5)
+	a, text := rejectedApp(kit.Alice), strings.Repeat("a", 1e5)
 	for _, format := range []string{`["EVENT","s",{"content":%q}]`, `["NEG-MSG","s",%q]`, `["NOTICE",%q]`, `["CLOSED","other",%q]`} {
 		msg := fmt.Appendf(nil, format, text)
 		// The one is Deliver, in a build that does not inline.

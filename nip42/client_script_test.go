@@ -21,10 +21,10 @@ var scriptKeys = map[string]kit.Key{"A": kit.Alice, "B": kit.Bob, "C": kit.Carol
 // A scene is a Client with the keys A, B and C, partway through a script.
 type scene struct {
 	*nip42.Client
-	now    time.Time
-	sent   map[string]bool
-	logins map[string]string // the id of each key's last AUTH
-	probe  string
+	now   time.Time
+	sent  map[string]bool
+	auths map[string]string // the id of each key's last AUTH
+	probe string
 }
 
 // play runs a script. Each line is an action, and after "=>" all that its Step
@@ -50,7 +50,7 @@ func (s *scene) expand(text string) string {
 		"$noteB", nostr.Event{ID: "note", PubKey: kit.Bob.Public}.String(),
 	}
 	for name, key := range scriptKeys {
-		pairs = append(pairs, "$"+name, key.Public, "$auth"+name, s.logins[name])
+		pairs = append(pairs, "$"+name, key.Public, "$auth"+name, s.auths[name])
 	}
 	return strings.NewReplacer(pairs...).Replace(text)
 }
@@ -64,9 +64,9 @@ func (s *scene) act(t *testing.T, verb, argument string) (effects string) {
 	case "recv":
 		step = s.Received([]byte(argument), s.now)
 	case "accept":
-		return s.act(t, "recv", string(nip42.OK(s.logins[argument], nil)))
-	case "refuse":
-		return s.act(t, "recv", string(nip42.OK(s.logins[argument], nip42.ErrTooOld)))
+		return s.act(t, "recv", string(nip42.OK(s.auths[argument], nil)))
+	case "reject":
+		return s.act(t, "recv", string(nip42.OK(s.auths[argument], nip42.ErrTooOld)))
 	case "decline":
 		step = s.Decline(nostr.Event{PubKey: scriptKeys[argument].Public}, s.now)
 	case "wait":
@@ -75,7 +75,7 @@ func (s *scene) act(t *testing.T, verb, argument string) (effects string) {
 		step = s.Authenticate(s.now)
 	case "reauthenticate":
 		step = s.Reauthenticate(s.now)
-	case "draw":
+	case "trigger":
 		step = s.DrawChallenge()
 	case "reset":
 		step = s.Reset()
@@ -99,7 +99,7 @@ func (s *scene) follow(t *testing.T, step nip42.Step, received string) string {
 			if key.Public == evt.PubKey {
 				signed := key.Sign(evt)
 				s.Sent(nip42.AuthAnswer(*signed))
-				s.logins[name], effects = signed.ID, append(effects, "sign "+name)
+				s.auths[name], effects = signed.ID, append(effects, "sign "+name)
 			}
 		}
 	}

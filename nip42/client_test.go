@@ -67,7 +67,7 @@ func (a *app) assertDid(t *testing.T, signers []kit.Key, resent, delivered int) 
 	}
 	assert.Equal(t, pubkeys, a.signers, "signers")
 	assert.Len(t, a.resent, resent, "resent")
-	assert.Len(t, a.delivered, delivered, "delivered refusals")
+	assert.Len(t, a.delivered, delivered, "delivered rejections")
 }
 
 const req = `["REQ","s",{"kinds":[4]}]`
@@ -81,8 +81,8 @@ var (
 	alice, aliceAndBob = []kit.Key{kit.Alice}, []kit.Key{kit.Alice, kit.Bob}
 )
 
-// refusedApp has had req refused, and has sent an AUTH.
-func refusedApp(keys ...kit.Key) *app {
+// rejectedApp has had req rejected, and has sent an AUTH.
+func rejectedApp(keys ...kit.Key) *app {
 	a := newApp(keys...)
 	a.challenge("one")
 	a.send(req)
@@ -91,7 +91,7 @@ func refusedApp(keys ...kit.Key) *app {
 }
 
 func TestClientRetriesEachRequestOnce(t *testing.T) {
-	for request, refusal := range map[string][]byte{
+	for request, rejection := range map[string][]byte{
 		req: needAuth, `["COUNT","s",{}]`: needAuth, eventMsg: nip42.OK(bobsNote.ID, nip42.ErrAuthRequired),
 	} {
 		for _, challengeFirst := range []bool{true, false} {
@@ -100,9 +100,9 @@ func TestClientRetriesEachRequestOnce(t *testing.T) {
 			if challengeFirst {
 				a.challenge("one")
 				a.assertDid(t, nil, 0, 0)
-				a.receive(refusal)
+				a.receive(rejection)
 			} else {
-				a.receive(refusal)
+				a.receive(rejection)
 				a.challenge("one")
 			}
 			a.assertDid(t, alice, 0, 0)
@@ -111,15 +111,15 @@ func TestClientRetriesEachRequestOnce(t *testing.T) {
 			assert.Equal(t, []string{request}, a.resent)
 
 			a.challenge("two")
-			a.receive(refusal)
+			a.receive(rejection)
 			a.assertDid(t, alice, 1, 1)
-			assert.Equal(t, []string{string(refusal)}, a.delivered)
+			assert.Equal(t, []string{string(rejection)}, a.delivered)
 		}
 	}
 }
 
 func TestClientSharesOneAuthAmongRequests(t *testing.T) {
-	a := refusedApp(kit.Alice, kit.Carol)
+	a := rejectedApp(kit.Alice, kit.Carol)
 	a.send(eventMsg)
 	a.send(`["COUNT","late",{}]`)
 	a.receive(nip42.OK(bobsNote.ID, nip42.ErrAuthRequired))
@@ -130,7 +130,7 @@ func TestClientSharesOneAuthAmongRequests(t *testing.T) {
 
 func TestClientNeverResendsAClosedOrReplacedRequest(t *testing.T) {
 	for _, msg := range []string{`["CLOSE","s"]`, `["REQ","s",{"kinds":[1]}]`} {
-		a := refusedApp(kit.Alice)
+		a := rejectedApp(kit.Alice)
 		a.send(msg)
 		a.answerAuth(nil)
 		a.assertDid(t, alice, 0, 0)
@@ -138,7 +138,7 @@ func TestClientNeverResendsAClosedOrReplacedRequest(t *testing.T) {
 }
 
 func TestClientTriesUnusedKeysAfterRestricted(t *testing.T) {
-	a := refusedApp(kit.Alice, kit.Bob)
+	a := rejectedApp(kit.Alice, kit.Bob)
 	a.answerAuth(nil)
 	a.receive(restricted)
 	a.answerAuth(nil)
@@ -148,7 +148,7 @@ func TestClientTriesUnusedKeysAfterRestricted(t *testing.T) {
 	assert.Equal(t, []string{kit.Alice.Public, kit.Bob.Public}, a.PubKeys())
 }
 
-func TestClientRevealsOnlyTheAuthorOfARefusedEvent(t *testing.T) {
+func TestClientRevealsOnlyTheAuthorOfARejectedEvent(t *testing.T) {
 	a := newApp(kit.Alice)
 	require.NoError(t, a.AddKey(kit.Bob.Public))
 	a.challenge("one")
@@ -159,7 +159,7 @@ func TestClientRevealsOnlyTheAuthorOfARefusedEvent(t *testing.T) {
 }
 
 func TestClientDoesNotSpendAnEventsRetryBeforeItsAuthorIsIn(t *testing.T) {
-	a := refusedApp(kit.Alice, kit.Bob)
+	a := rejectedApp(kit.Alice, kit.Bob)
 	a.send(eventMsg)
 	a.receive(nip42.OK(bobsNote.ID, nip42.ErrAuthRequired))
 	a.answerAuth(nil)
@@ -168,10 +168,10 @@ func TestClientDoesNotSpendAnEventsRetryBeforeItsAuthorIsIn(t *testing.T) {
 	assert.Equal(t, []string{req, eventMsg}, a.resent)
 }
 
-func TestClientDeliversARefusalItCannotOvercome(t *testing.T) {
-	refusedApp().assertDid(t, nil, 0, 1)
+func TestClientDeliversARejectionItCannotOvercome(t *testing.T) {
+	rejectedApp().assertDid(t, nil, 0, 1)
 
-	a := refusedApp(kit.Alice, kit.Bob)
+	a := rejectedApp(kit.Alice, kit.Bob)
 	a.answerAuth(nip42.ErrTooOld)
 	a.follow(a.Decline(a.unanswered[0], kit.Now))
 	a.assertDid(t, aliceAndBob, 0, 1)
@@ -184,7 +184,7 @@ func TestClientDeliversARefusalItCannotOvercome(t *testing.T) {
 }
 
 func TestClientAnswersANewChallenge(t *testing.T) {
-	a := refusedApp(kit.Alice)
+	a := rejectedApp(kit.Alice)
 	a.challenge("two")
 	a.answerAuth(nip42.ErrWrongChallenge)
 	assert.Equal(t, nostr.Tag{"challenge", "two"}, a.unanswered[0].Tags[1])
@@ -198,7 +198,7 @@ func TestClientAnswersANewChallenge(t *testing.T) {
 }
 
 func TestClientGivesUpOnEndlessChallenges(t *testing.T) {
-	a := refusedApp(kit.Alice)
+	a := rejectedApp(kit.Alice)
 	for i := range 3 {
 		a.challenge(strconv.Itoa(i))
 		a.answerAuth(nip42.ErrWrongChallenge)
@@ -224,8 +224,8 @@ func TestClientAuthenticatesOnDemandAndAfterReconnecting(t *testing.T) {
 	assert.Len(t, a.signers, 4)
 }
 
-func TestClientResetReleasesHeldRefusals(t *testing.T) {
-	a := refusedApp(kit.Alice)
+func TestClientResetReleasesHeldRejections(t *testing.T) {
+	a := rejectedApp(kit.Alice)
 	a.follow(a.Reset())
 	a.answerAuth(nil) // from the old connection
 	a.challenge("two")
@@ -247,13 +247,13 @@ func TestClientPassesOtherMessagesThrough(t *testing.T) {
 }
 
 func TestClientMemoryIsBounded(t *testing.T) {
-	heldAfter := func(refusal []byte, later ...string) bool {
+	heldAfter := func(rejection []byte, later ...string) bool {
 		a := newApp(kit.Alice)
 		a.send(req)
 		for _, msg := range later {
 			a.send(msg)
 		}
-		return len(a.Received(refusal, kit.Now).Deliver) == 0
+		return len(a.Received(rejection, kit.Now).Deliver) == 0
 	}
 	var many []string
 	for i := range 1024 {
@@ -274,7 +274,7 @@ func TestClientMemoryIsBounded(t *testing.T) {
 	hinting.send(req)
 	assert.Len(t, hinting.Received([]byte(padded(`["EOSE","s",["auth"]]`, 4097)), kit.Now).Deliver, 1)
 
-	a := refusedApp(kit.Alice)
+	a := rejectedApp(kit.Alice)
 	for _, msg := range many {
 		a.send(msg)
 	}
@@ -299,12 +299,12 @@ func TestClientSetUp(t *testing.T) {
 	assert.Equal(t, [][]byte{needAuth}, zero.Received(needAuth, kit.Now).Deliver)
 }
 
-// The relay refuses one request for ever, in any order and with any challenges.
+// The relay rejects one request for ever, in any order and with any challenges.
 func TestClientCannotBeMadeToLoop(t *testing.T) {
 	kit.Check(t, func(t *rapid.T) {
 		a := newApp(kit.Alice, kit.Bob)
 		a.send(req)
-		refusals := 0
+		rejections := 0
 		for i := 0; len(a.delivered) == 0; i++ {
 			require.Less(t, i, 50)
 			if i == 3 || rapid.Bool().Draw(t, "new challenge") {
@@ -312,9 +312,9 @@ func TestClientCannotBeMadeToLoop(t *testing.T) {
 			}
 			if len(a.unanswered) > 0 {
 				a.answerAuth(rapid.SampledFrom([]error{nil, nip42.ErrWrongChallenge}).Draw(t, "answer"))
-			} else if refusals == len(a.resent) {
-				refusals++
-				a.receive(rapid.SampledFrom([][]byte{needAuth, restricted}).Draw(t, "refusal"))
+			} else if rejections == len(a.resent) {
+				rejections++
+				a.receive(rapid.SampledFrom([][]byte{needAuth, restricted}).Draw(t, "rejection"))
 			}
 		}
 		require.LessOrEqual(t, len(a.resent), 1+2, "once, and once for each key")
@@ -333,7 +333,7 @@ func FuzzClientMessages(f *testing.F) {
 		client.Sent(sent)
 		step := client.Received(received, kit.Now)
 		require.Empty(t, step.Resend, "nothing was accepted")
-		require.Equal(t, len(step.Deliver) == 0, len(step.Sign) == 1, "it signs only for a held refusal")
+		require.Equal(t, len(step.Deliver) == 0, len(step.Sign) == 1, "it signs only for a held rejection")
 		require.Equal(t, [][]byte{received}, append(step.Deliver, client.Reset().Deliver...), "no message is lost")
 	})
 }

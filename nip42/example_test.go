@@ -45,14 +45,14 @@ func ExampleVerify() {
 	secretKey := nostr.GeneratePrivateKey()
 
 	challenge := nip42.NewChallenge() // the relay sends one to each connection
-	login := nip42.NewEvent("wss://relay.example", challenge, time.Now())
-	if login.Sign(secretKey) != nil { // the client signs it, and sends it back
+	authEvent := nip42.NewEvent("wss://relay.example", challenge, time.Now())
+	if authEvent.Sign(secretKey) != nil { // the client signs it, and sends it back
 		log.Fatal("the secret key is not valid")
 	}
-	pubkey, err := nip42.Verify(&login, challenge, "wss://relay.example", time.Now())
-	fmt.Println(pubkey == login.PubKey, err) // true <nil>
+	pubkey, err := nip42.Verify(&authEvent, challenge, "wss://relay.example", time.Now())
+	fmt.Println(pubkey == authEvent.PubKey, err) // true <nil>
 
-	_, err = nip42.Verify(&login, challenge, "wss://other.example", time.Now())
+	_, err = nip42.Verify(&authEvent, challenge, "wss://other.example", time.Now())
 	fmt.Println(err)
 	// Output:
 	// true <nil>

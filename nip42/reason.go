@@ -3,7 +3,7 @@ package nip42
 import (
 	"strings"
 
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 )
 
 // A Prefix is the machine-readable word before the colon in the reason of an OK
@@ -44,13 +44,13 @@ func (p Prefix) valid() bool {
 func Refuse(prefix Prefix, text string) error {
 	switch {
 	case prefix == PrefixAuthRequired:
-		return refusal.Refine(ErrAuthRequired, text)
+		return rejection.Refine(ErrAuthRequired, text)
 	case prefix == PrefixRestricted:
-		return refusal.Refine(ErrRestricted, text)
+		return rejection.Refine(ErrRestricted, text)
 	case !prefix.valid():
 		prefix = PrefixError
 	}
-	return refusal.New(string(prefix), text)
+	return rejection.New(string(prefix), text)
 }
 
 // Reason returns what [OK] and [Closed] send for err, for a framework that
@@ -61,5 +61,5 @@ func Reason(err error) string {
 	if err == nil {
 		return ""
 	}
-	return refusal.Reason(err)
+	return rejection.Reason(err)
 }

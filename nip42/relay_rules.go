@@ -7,12 +7,12 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/internal/keys"
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 )
 
 var (
-	notAllowed = refusal.NewDenial("this is for the relay's members only")
-	notParty   = refusal.NewDenial("private events are for their author and recipients only")
+	notAllowed = rejection.NewDenial("this is for the relay's members only")
+	notParty   = rejection.NewDenial("private events are for their author and recipients only")
 )
 
 // RequireAny rejects a connection that has not authenticated. Anyone can make a

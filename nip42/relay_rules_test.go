@@ -24,13 +24,13 @@ func TestRequire(t *testing.T) {
 		require.ErrorIs(t, nip42.RequireAny(nobody...), nip42.ErrAuthRequired)
 		require.ErrorIs(t, nip42.Require(anyone, nobody...), nip42.ErrAuthRequired)
 	}
-	require.NoError(t, nip42.RequireAny("", kit.Stranger.Public))
+	require.NoError(t, nip42.RequireAny("", kit.OtherUser.Public))
 
 	members := kit.Must(nip42.AllowList(kit.Bob.Npub(), strings.ToUpper(kit.Alice.Public)))
-	require.NoError(t, nip42.Require(members, kit.Stranger.Public, kit.Alice.Public))
+	require.NoError(t, nip42.Require(members, kit.OtherUser.Public, kit.Alice.Public))
 	require.NoError(t, nip42.Require(members, kit.Bob.Public))
 	for _, allowed := range []func(string) bool{members, nil, kit.Must(nip42.AllowList())} {
-		require.ErrorIs(t, nip42.Require(allowed, kit.Stranger.Public), nip42.ErrRestricted)
+		require.ErrorIs(t, nip42.Require(allowed, kit.OtherUser.Public), nip42.ErrRestricted)
 	}
 	_, err := nip42.AllowList(kit.Alice.Nsec())
 	require.ErrorContains(t, err, "nsec")
@@ -40,18 +40,18 @@ func TestPrivateKinds(t *testing.T) {
 	private := nip42.PrivateKinds{4, 1059}
 	message := kit.Alice.Sign(nostr.Event{Kind: 4, Tags: nostr.Tags{{"p"}, {"p", ""}, {"P", kit.Carol.Public}, {"p", kit.Bob.Public}}})
 	require.NoError(t, private.CheckRead(message, kit.Alice.Public))
-	require.NoError(t, private.CheckRead(message, kit.Stranger.Public, kit.Bob.Public))
+	require.NoError(t, private.CheckRead(message, kit.OtherUser.Public, kit.Bob.Public))
 	require.NoError(t, private.CheckRead(kit.Alice.Note()))
 	require.ErrorIs(t, private.CheckRead(message, ""), nip42.ErrAuthRequired)
 	require.ErrorIs(t, private.CheckRead(message, kit.Carol.Public), nip42.ErrRestricted)
 	require.Error(t, private.CheckRead(nil, kit.Alice.Public))
 
 	require.ErrorIs(t, private.CheckFilter(nostr.Filter{Kinds: []int{1, 1059}}, ""), nip42.ErrAuthRequired)
-	require.NoError(t, private.CheckFilter(nostr.Filter{Kinds: []int{4}}, kit.Stranger.Public))
+	require.NoError(t, private.CheckFilter(nostr.Filter{Kinds: []int{4}}, kit.OtherUser.Public))
 	require.NoError(t, private.CheckFilter(nostr.Filter{}))
 }
 
-func TestPackagesShareTwoRefusals(t *testing.T) {
+func TestPackagesShareTwoRejections(t *testing.T) {
 	for _, err := range []error{nip70.ErrAuthRequired, nip76.ErrAuthRequired} {
 		assert.Same(t, nip42.ErrAuthRequired, err)
 	}
@@ -63,7 +63,7 @@ func TestPackagesShareTwoRefusals(t *testing.T) {
 	require.NotErrorIs(t, nip42.ErrRestricted, nip42.ErrAuthRequired)
 }
 
-func TestOnlyRefusalsReachThePeer(t *testing.T) {
+func TestOnlyRejectionsReachThePeer(t *testing.T) {
 	for want, err := range map[string]error{
 		"":                                       nil,
 		"rate-limited: slow down":                nip42.Refuse(nip42.PrefixRateLimited, "slow down"),

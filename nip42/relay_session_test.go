@@ -24,7 +24,7 @@ func TestSessionKeepsEveryKey(t *testing.T) {
 	for _, key := range []kit.Key{kit.Alice, kit.Bob, kit.Alice} {
 		require.NoError(t, authenticate(session, key))
 	}
-	forged := kit.Stranger.Sign(nip42.NewEvent(relayURL, session.Challenge(), kit.Now))
+	forged := kit.OtherUser.Sign(nip42.NewEvent(relayURL, session.Challenge(), kit.Now))
 	forged.PubKey = kit.Carol.Public
 	forged.ID = forged.GetID()
 	_, err := session.Authenticate(forged, kit.Now)
@@ -61,13 +61,13 @@ func TestDefaultKeyLimitHoldsUnderConcurrency(t *testing.T) {
 	}
 	group.Wait()
 	close(results)
-	var refusals []error
+	var rejections []error
 	for err := range results {
 		if err != nil {
-			refusals = append(refusals, err)
+			rejections = append(rejections, err)
 		}
 	}
-	assert.Equal(t, []error{nip42.ErrTooManyKeys}, refusals)
+	assert.Equal(t, []error{nip42.ErrTooManyKeys}, rejections)
 	assert.Len(t, session.PubKeys(), 64)
 }
 

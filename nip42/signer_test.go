@@ -12,7 +12,7 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-func TestNewSignerTakesAKeyAsPeopleTypeIt(t *testing.T) {
+func TestNewSignerAcceptsAKeyAsPeopleTypeIt(t *testing.T) {
 	for _, typed := range []string{kit.Alice.Secret, strings.ToUpper(kit.Alice.Secret), " nostr:" + kit.Alice.Nsec() + "\n"} {
 		signer, err := nip42.NewSigner(typed)
 		require.NoError(t, err)
@@ -26,7 +26,7 @@ func TestNewSignerTakesAKeyAsPeopleTypeIt(t *testing.T) {
 	}
 }
 
-func TestNewSignerRefusesWhatIsNoSecretKey(t *testing.T) {
+func TestNewSignerRejectsWhatIsNoSecretKey(t *testing.T) {
 	for typed, want := range map[string]string{
 		"":                      "empty",
 		"00":                    "64 hex digits",
@@ -43,7 +43,7 @@ func TestNewSignerRefusesWhatIsNoSecretKey(t *testing.T) {
 	}
 }
 
-func TestASignerRefusesWhatWouldBreakOnTheWire(t *testing.T) {
+func TestASignerRejectsWhatWouldBreakOnTheWire(t *testing.T) {
 	signer := kit.Must(nip42.NewSigner(kit.Alice.Secret))
 	require.ErrorContains(t, signer.SignEvent(t.Context(), nil), "nil")
 	for _, draft := range []nostr.Event{{Content: "\xff"}, {Tags: nostr.Tags{{"t", "a"}, {"t", "\xff"}}}} {

@@ -13,7 +13,7 @@ import (
 )
 
 func BenchmarkEdit(b *testing.B) {
-	evt := seal(b, newDocument(b, append(crowd(999), editor(kit.Alice))...))
+	evt := seal(b, newDocument(b, append(manyViewers(999), editor(kit.Alice))...))
 	b.Run("nip68", func(b *testing.B) {
 		for b.Loop() {
 			doc := open(b, evt, kit.Alice)
@@ -34,7 +34,7 @@ func BenchmarkEdit(b *testing.B) {
 }
 
 func BenchmarkGrant(b *testing.B) {
-	members := crowd(1000)
+	members := manyViewers(1000)
 	for _, cores := range []int{1, 2} {
 		b.Run(fmt.Sprintf("%d-core", cores), func(b *testing.B) {
 			defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
@@ -48,7 +48,7 @@ func BenchmarkGrant(b *testing.B) {
 // BenchmarkAddOne is to cost at most twice its edit.
 func BenchmarkAddOne(b *testing.B) {
 	for _, role := range []nip68.Role{nip68.Viewer, nip68.Editor} {
-		evt := seal(b, newDocument(b, append(withRole(role, crowd(999)), editor(kit.Alice))...))
+		evt := seal(b, newDocument(b, append(withRole(role, manyViewers(999)), editor(kit.Alice))...))
 		for _, change := range []struct {
 			name  string
 			grant []nip68.Member
@@ -70,7 +70,7 @@ func BenchmarkAddOne(b *testing.B) {
 
 // BenchmarkSave is a save by Rebase and Readmitted, after another editor's change.
 func BenchmarkSave(b *testing.B) {
-	base := seal(b, newDocument(b, append(crowd(997), editor(kit.Alice), editor(kit.Bob), viewer(kit.Carol))...))
+	base := seal(b, newDocument(b, append(manyViewers(997), editor(kit.Alice), editor(kit.Bob), viewer(kit.Carol))...))
 	for _, theirs := range []struct {
 		name   string
 		change change

@@ -64,7 +64,7 @@ func (d *Document) otherKeysFromTheEnd(yield func(keys.Secret) bool) {
 }
 
 // sealContent returns the event's content. Nothing marks content as encrypted,
-// so it refuses what the next editor would take for the other form.
+// so it rejects what the next editor would mistake for the other form.
 func (d *Document) sealContent() (string, error) {
 	switch {
 	case len(d.Content) > payload.MaxPlaintext:

@@ -26,10 +26,10 @@ func TestAStaleSaveDoesNotUndoARevocation(t *testing.T) {
 	requireShutOut(t, next, keyOf(t, first, kit.Carol))
 }
 
-func TestReadmittedTakesAnyOrderAndOnlyValidVersions(t *testing.T) {
+func TestReadmittedAcceptsAnyOrderAndOnlyValidVersions(t *testing.T) {
 	first := firstVersion(t)
 	removed := saved(t, first, 1, revoke(kit.Carol), delist(kit.Bob))
-	staleSave := saved(t, first, 3, grant(viewer(kit.Stranger)))
+	staleSave := saved(t, first, 3, grant(viewer(kit.OtherUser)))
 	forged := *saved(t, first, 2, revoke(kit.Dave))
 	forged.Sig = first.Sig
 	forgedTwin := *removed
@@ -49,9 +49,9 @@ func TestReadmittedTakesAnyOrderAndOnlyValidVersions(t *testing.T) {
 
 func TestAStaleSaveBringsBackAKeyWithoutItsHolder(t *testing.T) {
 	first := firstVersion(t)
-	granted := saved(t, first, 1, grant(viewer(kit.Stranger)))
-	revoked := saved(t, granted, 2, revoke(kit.Stranger))
-	staleSave, held := saved(t, first, 3), keyOf(t, granted, kit.Stranger)
+	granted := saved(t, first, 1, grant(viewer(kit.OtherUser)))
+	revoked := saved(t, granted, 2, revoke(kit.OtherUser))
+	staleSave, held := saved(t, first, 3), keyOf(t, granted, kit.OtherUser)
 
 	rebased := open(t, revoked, kit.Alice)
 	require.NoError(t, rebased.Rebase(revoked, staleSave, nil))

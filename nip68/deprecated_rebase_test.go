@@ -86,7 +86,7 @@ func TestRebaseTags(t *testing.T) {
 }
 
 func TestRebaseMembers(t *testing.T) {
-	base, eve := firstVersion(t), kit.Stranger
+	base, eve := firstVersion(t), kit.OtherUser
 	carol, dave, bob := viewer(kit.Carol), viewer(kit.Dave), editor(kit.Bob)
 	hinted := func(m nip68.Member) nip68.Member { m.Relay = "wss://relay.example"; return m }
 	rotate := (*nip68.Document).RotateViewingKey
@@ -124,7 +124,7 @@ func TestRebaseMembers(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			doc, newest := changed(t, base, kit.Alice, c.mine), saved(t, base, 1, c.theirs)
-			refused := seal(t, doc)
+			rejected := seal(t, doc)
 			require.NoError(t, doc.Rebase(base, newest, nil))
 			next := seal(t, doc)
 
@@ -138,7 +138,7 @@ func TestRebaseMembers(t *testing.T) {
 				assert.Equal(t, keyOf(t, base, kit.Dave), keyOf(t, next, kit.Dave))
 				return
 			}
-			for _, evt := range []*nostr.Event{base, newest, refused} {
+			for _, evt := range []*nostr.Event{base, newest, rejected} {
 				for _, key := range []kit.Key{kit.Carol, kit.Dave} {
 					if held := readByTheDraft(t, evt, key, true); held.role == nip68.Viewer {
 						requireShutOut(t, next, held.key)
@@ -221,7 +221,7 @@ func TestRebaseKeepsTheLaterDate(t *testing.T) {
 func TestAFailedRebaseChangesNothing(t *testing.T) {
 	first := firstVersion(t)
 	base := saved(t, first, 1)
-	newest := saved(t, base, 60, write("theirs"), grant(viewer(kit.Stranger)))
+	newest := saved(t, base, 60, write("theirs"), grant(viewer(kit.OtherUser)))
 	forged, damaged := *newest, *newest
 	forged.Content, damaged.Content = base.Content, textFor(stale)
 	forged.ID = forged.GetID()
@@ -255,21 +255,21 @@ func TestAFailedRebaseChangesNothing(t *testing.T) {
 
 func TestARevocationOutlivesTheLateGrantThatItUndoes(t *testing.T) {
 	base := firstVersion(t)
-	doc := changed(t, base, kit.Alice, grant(viewer(kit.Stranger)))
+	doc := changed(t, base, kit.Alice, grant(viewer(kit.OtherUser)))
 	late := seal(t, doc)
-	require.NoError(t, doc.Revoke(kit.Stranger.Public))
+	require.NoError(t, doc.Revoke(kit.OtherUser.Public))
 
 	other := saved(t, base, 5)
 	require.NoError(t, doc.Rebase(base, other, nil))
 	require.NoError(t, doc.Rebase(other, saved(t, late, 9), nil))
 	revoked := seal(t, doc)
-	require.ErrorIs(t, openError(revoked, kit.Stranger), nip68.ErrNotMember)
-	requireShutOut(t, revoked, keyOf(t, late, kit.Stranger))
+	require.ErrorIs(t, openError(revoked, kit.OtherUser), nip68.ErrNotMember)
+	requireShutOut(t, revoked, keyOf(t, late, kit.OtherUser))
 
-	// No version in this history lists the stranger before the one that removes them.
+	// No version in this history lists the other user before the one that removes them.
 	staleSave := saved(t, late, 60)
 	require.NoError(t, doc.Rebase(revoked, staleSave, nil))
-	assert.Equal(t, []string{kit.Stranger.Public}, doc.Readmitted(base, revoked, staleSave))
+	assert.Equal(t, []string{kit.OtherUser.Public}, doc.Readmitted(base, revoked, staleSave))
 	assert.Empty(t, doc.Readmitted(base, staleSave), "a version from before the grant removes nobody")
 }
 
@@ -281,7 +281,7 @@ func TestRebaseKeepsARemovalThatTheDocumentWasOpenedWith(t *testing.T) {
 }
 
 func TestRebasingAnEditReadsFewKeyTags(t *testing.T) {
-	base := seal(t, newDocument(t, append(crowd(98), editor(kit.Alice), editor(kit.Bob))...))
+	base := seal(t, newDocument(t, append(manyViewers(98), editor(kit.Alice), editor(kit.Bob))...))
 	newest := saved(t, base, 1, write("theirs"), grant(viewer(kit.Carol)))
 	// Every key agreement allocates, so allocations count them.
 	everyKeyTag := testing.AllocsPerRun(1, func() { kit.Must(open(t, base, kit.Alice).Members()) })

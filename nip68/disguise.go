@@ -10,7 +10,7 @@ import (
 )
 
 // isCiphertextInDisguise tells an editor whether Content, which lacks a payload's
-// shape, belongs to an encrypted document all the same. Taking it for public would
+// shape, belongs to an encrypted document all the same. Treating it as public would
 // have the next version published in the clear.
 //
 // A public document may hold any such text, so looks alone never decide: it takes

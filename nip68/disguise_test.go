@@ -133,7 +133,7 @@ func TestEmptyContentWithViewersIsEncrypted(t *testing.T) {
 	requireShutOut(t, next, viewing.Secret, stale.Secret)
 }
 
-func TestSealRefusesPublicContentThatWouldNotOpenAsPublic(t *testing.T) {
+func TestSealRejectsPublicContentThatWouldNotOpenAsPublic(t *testing.T) {
 	for _, content := range []string{"", "#nostr"} {
 		doc := open(t, withViewer("ordinary text"), kit.Alice)
 		doc.Content = content
@@ -164,7 +164,7 @@ func TestFrozenPublicDocumentsThatResembleCiphertext(t *testing.T) {
 // Every key agreement allocates, so allocations count them.
 func TestOrdinaryTextIsEditedWithoutReadingTheKeyTags(t *testing.T) {
 	doc := kit.Must(nip68.New(kind, "plan"))
-	require.NoError(t, doc.Grant(append(withRole(nip68.Editor, crowd(99)), editor(kit.Alice))...))
+	require.NoError(t, doc.Grant(append(withRole(nip68.Editor, manyViewers(99)), editor(kit.Alice))...))
 	cost := func(content string) float64 {
 		doc.Content = content
 		evt := seal(t, doc)

@@ -77,7 +77,7 @@ func TestEditorsComeFirstAndKeyTagsAreReused(t *testing.T) {
 }
 
 func TestGrantReadsFewKeyTags(t *testing.T) {
-	evt := seal(t, newDocument(t, append(crowd(97), editor(kit.Carol), editor(kit.Alice), viewer(kit.Bob))...))
+	evt := seal(t, newDocument(t, append(manyViewers(97), editor(kit.Carol), editor(kit.Alice), viewer(kit.Bob))...))
 	// Every key agreement allocates, so allocations count them.
 	everyKeyTag := testing.AllocsPerRun(1, func() { kit.Must(open(t, evt, kit.Alice).Members()) })
 	for _, member := range []nip68.Member{viewer(kit.Dave), editor(kit.Dave), editor(kit.Bob)} {
@@ -91,12 +91,12 @@ func TestGrantReadsFewKeyTags(t *testing.T) {
 		members := kit.Must(open(t, next, kit.Alice).Members())
 		assert.Equal(t, []nip68.Member{editor(kit.Carol), editor(kit.Alice)}, members[:2])
 		assert.Equal(t, member, members[map[nip68.Role]int{nip68.Editor: 2, nip68.Viewer: len(members) - 1}[member.Role]])
-		assert.Subset(t, members, crowd(97))
+		assert.Subset(t, members, manyViewers(97))
 	}
 }
 
 func TestAGrantAmongEditorsAloneReadsFewKeyTags(t *testing.T) {
-	evt := seal(t, newDocument(t, append(withRole(nip68.Editor, crowd(49)), editor(kit.Alice))...))
+	evt := seal(t, newDocument(t, append(withRole(nip68.Editor, manyViewers(49)), editor(kit.Alice))...))
 	// Every key agreement allocates, so allocations count them.
 	everyKeyTag := testing.AllocsPerRun(1, func() { kit.Must(open(t, evt, kit.Alice).Members()) })
 	assert.Less(t, testing.AllocsPerRun(1, func() { changed(t, evt, kit.Alice, grant(editor(kit.Bob))) }), everyKeyTag/2)
@@ -153,7 +153,7 @@ func TestOnlyEditorsWrite(t *testing.T) {
 	}
 }
 
-func TestSealRefusesWhatMembersCouldNotOpen(t *testing.T) {
+func TestSealRejectsWhatMembersCouldNotOpen(t *testing.T) {
 	public := func(doc *nip68.Document, kind int) {
 		*doc = *kit.Must(nip68.New(kind, ""))
 		require.NoError(t, doc.Grant(editor(kit.Alice)))

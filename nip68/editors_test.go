@@ -17,7 +17,7 @@ import (
 	"github.com/nostracl/nostracl/nip68"
 )
 
-var guests = []kit.Key{kit.Carol, kit.Dave, kit.Stranger}
+var guests = []kit.Key{kit.Carol, kit.Dave, kit.OtherUser}
 
 // A fact is one thing that a version says: "line 3", "tag 4" or "viewer <key>".
 type facts map[string]bool
@@ -44,7 +44,7 @@ type office struct {
 	written  int
 
 	says map[*nostr.Event]facts
-	kept map[string][]string // every viewing key that any version, even a refused one, gave each guest
+	kept map[string][]string // every viewing key that any version, even a rejected one, gave each guest
 }
 
 func TestTwoEditors(t *testing.T) {
@@ -130,7 +130,7 @@ func (o *office) glance(_ *rapid.T, d *desk) { d.history = append(d.history, o.s
 
 func (o *office) save(t *rapid.T, d *desk) {
 	// A fetch that misses the other's save stands for one that was made before it.
-	o.saveFrom(t, d, pick(t, "fetched", o.stored, nil), pick(t, "fate", "taken", "taken", "late", "refused"))
+	o.saveFrom(t, d, pick(t, "fetched", o.stored, nil), pick(t, "fate", "taken", "taken", "late", "rejected"))
 }
 
 func (o *office) saveFrom(t *rapid.T, d *desk, fetched *nostr.Event, fate string) {

@@ -98,7 +98,7 @@ func TestAStateListsEachEditorOnceAndNobodyElse(t *testing.T) {
 
 func TestAReplicaReplacesAKeyThatAnotherProgramChose(t *testing.T) {
 	first := firstTagged(t)
-	rotated := saved(t, first, 1, rotate, grant(viewer(kit.Stranger)))
+	rotated := saved(t, first, 1, rotate, grant(viewer(kit.OtherUser)))
 	received := replicaOf(t, first, kit.Alice)
 	require.NoError(t, received.Receive(rotated))
 	for _, r := range []*nip68.Replica{received, replicaOf(t, rotated, kit.Alice)} {
@@ -120,7 +120,7 @@ func TestAnotherProgramMayDelistWhomAReplicaPromoted(t *testing.T) {
 	require.NoError(t, r.Receive(saved(t, promoted, 2, delist(kit.Carol))))
 
 	delisted := save(t, r, 3, add("a"))
-	require.NoError(t, r.Receive(saved(t, delisted, 4, grant(viewer(kit.Stranger)))), "nor is she taken for revoked later")
+	require.NoError(t, r.Receive(saved(t, delisted, 4, grant(viewer(kit.OtherUser)))), "nor is she taken for revoked later")
 }
 
 func TestAnOlderVersionShowsARemovalThatKeptTheKey(t *testing.T) {

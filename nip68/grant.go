@@ -71,7 +71,7 @@ type grantSet struct {
 	byKey map[string]Member
 }
 
-// parseGrants refuses all that can be refused without a key agreement.
+// parseGrants rejects all that can be rejected without a key agreement.
 func (d *Document) parseGrants(members []Member) (grantSet, error) {
 	grants := grantSet{byKey: map[string]Member{}}
 	listed, total := d.membersByKey(), len(d.keyTags)
@@ -116,7 +116,7 @@ func (d *Document) parseMember(m Member) (_ Member, err error) {
 }
 
 func isOffCurve(m Member) bool {
-	pubkey, _ := keys.ParsePublic(m.PubKey) // parseGrants has taken it
+	pubkey, _ := keys.ParsePublic(m.PubKey) // parseGrants has accepted it
 	return !nostr.IsValidPublicKey(pubkey)
 }
 

@@ -78,8 +78,8 @@ func handWritten(content string, tags ...nostr.Tag) *nostr.Event {
 
 func textFor(key kit.Key) string { return encrypt("text", editing.Secret, key.Public) }
 
-// crowd returns viewers whose secret keys nobody has.
-func crowd(count int) (members []nip68.Member) {
+// manyViewers returns viewers whose secret keys nobody has.
+func manyViewers(count int) (members []nip68.Member) {
 	for i := 0; len(members) < count; i++ {
 		if key := kit.Hash("crowd" + strconv.Itoa(i)); nostr.IsValidPublicKey(key) {
 			members = append(members, nip68.Member{PubKey: key, Role: nip68.Viewer})

@@ -45,7 +45,7 @@ func TestContentLimit(t *testing.T) {
 
 // makeAndEdit returns the work of making a document, and of one edit.
 func makeAndEdit(t require.TestingT, memberCount, contentSize int) func() {
-	members, content := append(crowd(memberCount-1), editor(kit.Alice)), strings.Repeat("a", contentSize)
+	members, content := append(manyViewers(memberCount-1), editor(kit.Alice)), strings.Repeat("a", contentSize)
 	return func() {
 		doc := newDocument(t, members...)
 		doc.Content = content

@@ -149,7 +149,7 @@ func (m *model) seal(t *rapid.T) {
 	m.last = evt
 
 	require.Len(t, evt.Tags, 1+len(m.roles))
-	for _, key := range append(people, kit.Stranger) {
+	for _, key := range append(people, kit.OtherUser) {
 		m.checkReader(t, key)
 	}
 	for _, key := range slices.Sorted(maps.Keys(m.dead)) {

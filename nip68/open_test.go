@@ -23,7 +23,7 @@ import (
 	"github.com/nostracl/nostracl/nip68"
 )
 
-func TestOpenRefusesBadEvents(t *testing.T) {
+func TestOpenRejectsBadEvents(t *testing.T) {
 	for name, change := range map[string]func(*nostr.Event){
 		"a viewer's ciphertext": func(e *nostr.Event) {
 			e.Content = encrypt("forged", viewing.Secret, editing.Public)
@@ -47,7 +47,7 @@ func TestOpenRefusesBadEvents(t *testing.T) {
 	assert.Empty(t, nip68.MemberKeys(nil))
 }
 
-func TestOpenRefusesBadKeysUnquoted(t *testing.T) {
+func TestOpenRejectsBadKeysUnquoted(t *testing.T) {
 	for _, secret := range []string{"", "00", strings.Repeat("f", 64), kit.Alice.Secret + "z", kit.Alice.Npub()} {
 		_, err := nip68.Open(handWritten("", keyTag(kit.Alice, editing)), secret)
 		require.ErrorContains(t, err, "nip68: ")
@@ -72,12 +72,12 @@ func TestContentThatLooksEncryptedMustDecrypt(t *testing.T) {
 
 func TestMembersInAnyOrderAmongOrdinaryTags(t *testing.T) {
 	ordinary := nostr.Tags{
-		{}, {"p"}, {"p", kit.Stranger.Public}, {"p", kit.Alice.Public, "", "Host"},
+		{}, {"p"}, {"p", kit.OtherUser.Public}, {"p", kit.Alice.Public, "", "Host"},
 		{"p", kit.Bob.Public, "", strings.Repeat("\n", 132)}, {"d", "second"},
 	}
 	keyTags := nostr.Tags{append(keyTag(kit.Bob, viewing), "extra"), keyTag(kit.Carol, editing), keyTag(kit.Alice, editing), keyTag(kit.Dave, editing)}
 	evt := handWritten(textFor(viewing), slices.Concat(ordinary[:4], keyTags, ordinary[4:])...)
-	require.ErrorIs(t, openError(evt, kit.Stranger), nip68.ErrNotMember)
+	require.ErrorIs(t, openError(evt, kit.OtherUser), nip68.ErrNotMember)
 
 	doc := open(t, evt, kit.Alice)
 	assert.Equal(t, "text", doc.Content)
@@ -220,10 +220,10 @@ func TestOpenWithMakesOneCall(t *testing.T) {
 		assert.Equal(t, role, opened.Role())
 		assert.Equal(t, 1, user.calls)
 	}
-	stranger := newSigner(kit.Stranger)
-	_, err := nip68.OpenWith(t.Context(), evt, stranger)
+	otherUser := newSigner(kit.OtherUser)
+	_, err := nip68.OpenWith(t.Context(), evt, otherUser)
 	require.ErrorIs(t, err, nip68.ErrNotMember)
-	assert.Zero(t, stranger.calls)
+	assert.Zero(t, otherUser.calls)
 }
 
 type talkativeError string
@@ -232,9 +232,9 @@ func (e talkativeError) Error() string { return string(e) }
 
 func TestASignersErrorIsKeyTagpedButNotPrinted(t *testing.T) {
 	evt, cause := handWritten("", keyTag(kit.Alice, editing)), talkativeError("bad key "+kit.Alice.Secret)
-	offline, refusing := newSigner(kit.Alice), newSigner(kit.Alice)
-	offline.keyErr, refusing.decryptErr = cause, cause
-	for _, user := range []*signer{offline, refusing} {
+	offline, rejecting := newSigner(kit.Alice), newSigner(kit.Alice)
+	offline.keyErr, rejecting.decryptErr = cause, cause
+	for _, user := range []*signer{offline, rejecting} {
 		_, err := nip68.OpenWith(t.Context(), evt, user)
 		require.ErrorIs(t, err, nip68.ErrSigner)
 		require.NotErrorIs(t, err, nip68.ErrNotMember)

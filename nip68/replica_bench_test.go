@@ -22,7 +22,7 @@ func BenchmarkReplica(b *testing.B) {
 		earlier change
 	}{{"after-an-edit", add("earlier")}, {"after-a-revocation", revoke(kit.Carol)}} {
 		b.Run(c.name, func(b *testing.B) {
-			untagged := seal(b, newDocument(b, append(crowd(997), editor(kit.Alice), editor(kit.Bob), viewer(kit.Carol))...))
+			untagged := seal(b, newDocument(b, append(manyViewers(997), editor(kit.Alice), editor(kit.Bob), viewer(kit.Carol))...))
 			replicas := [2]*nip68.Replica{replicaOf(b, untagged, kit.Alice), replicaOf(b, untagged, kit.Bob)}
 			version := save(b, replicas[1], 0, c.earlier)
 

@@ -137,10 +137,10 @@ func TestAForgottenDeviceMakesNothingTwice(t *testing.T) {
 	assert.Equal(t, want, open(t, save(t, r, 99), kit.Carol).Content)
 
 	require.NoError(t, r.Receive(saved(t, version, 100)))
-	assert.Equal(t, want, r.Document().Content, "its later edits are made again as usual")
+	assert.Equal(t, want, r.Document().Content, "its later edits are replayed as usual")
 }
 
-func TestOnlyTheLastGrantToAMemberIsMadeAgain(t *testing.T) {
+func TestOnlyTheLastGrantToAMemberIsReplayed(t *testing.T) {
 	hinted := func(relay string) change {
 		return grant(nip68.Member{PubKey: kit.Carol.Public, Role: nip68.Viewer, Relay: relay})
 	}

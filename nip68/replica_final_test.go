@@ -29,7 +29,7 @@ func eachForm(t *testing.T, test func(t *testing.T, first *nostr.Event, alices, 
 
 func TestAFinalVersionThatWinsEndsEditingForAll(t *testing.T) {
 	eachForm(t, func(t *testing.T, _ *nostr.Event, alices, bobs *nip68.Replica) {
-		lost := save(t, bobs, 1, grant(editor(kit.Stranger)))
+		lost := save(t, bobs, 1, grant(editor(kit.OtherUser)))
 		require.NoError(t, add("last")(alices.Document()))
 		final := kit.Must(alices.Document().SealFinal(second(2)))
 		assert.Equal(t, final, next(t, resume(t, state(t, alices), kit.Alice), 3), "the usual loop publishes it")
@@ -43,17 +43,17 @@ func TestAFinalVersionThatWinsEndsEditingForAll(t *testing.T) {
 			_, err := r.Next(second(4))
 			require.ErrorIs(t, err, nip68.ErrNoEditors)
 		}
-		assert.Equal(t, "more", open(t, save(t, alices, 5, grant(editor(kit.Alice))), kit.Alice).Content, "the way out")
+		assert.Equal(t, "more", open(t, save(t, alices, 5, grant(editor(kit.Alice))), kit.Alice).Content, "the remedy")
 	})
 }
 
 func TestAFinalVersionThatLosesEndsEditingForNobody(t *testing.T) {
-	everyone := []nip68.Member{editor(kit.Alice), editor(kit.Bob), editor(kit.Stranger)}
+	everyone := []nip68.Member{editor(kit.Alice), editor(kit.Bob), editor(kit.OtherUser)}
 	eachForm(t, func(t *testing.T, first *nostr.Event, alices, bobs *nip68.Replica) {
 		require.NoError(t, add("last")(alices.Document()))
 		final := kit.Must(alices.Document().SealFinal(second(2)))
 		byAnotherProgram := kit.Must(open(t, first, kit.Bob).SealFinal(second(2)))
-		winner := save(t, bobs, 3, add("b"), grant(editor(kit.Stranger)))
+		winner := save(t, bobs, 3, add("b"), grant(editor(kit.OtherUser)))
 
 		alices = resume(t, state(t, alices), kit.Alice)
 		require.NoError(t, errors.Join(alices.Receive(final), alices.Receive(winner), bobs.Receive(final, byAnotherProgram)))

@@ -91,7 +91,7 @@ func ledgerOf(rotations, forgotten uint64, members ...[]byte) []byte {
 
 // The frozen files tell one story. Alice made a list for Bob, Carol and Dave, which is
 // the first version. She added "one" and revoked Carol, which is the second. She sealed
-// "two", added "three", invited the stranger, revoked Dave, and stored her state.
+// "two", added "three", invited the other user, revoked Dave, and stored her state.
 // Never rewrite them.
 func frozen(t require.TestingT) (first, second *nostr.Event, stored []byte) {
 	var versions []*nostr.Event
@@ -116,7 +116,7 @@ func TestTheFrozenTagAndState(t *testing.T) {
 		alices := resume(t, stored, kit.Alice)
 		require.NoError(t, alices.Receive(newest))
 		evt := save(t, alices, 61)
-		assert.Equal(t, linesOf(want), linesOf(open(t, evt, kit.Stranger).Content))
+		assert.Equal(t, linesOf(want), linesOf(open(t, evt, kit.OtherUser).Content))
 		assert.NotNil(t, evt.Tags.FindWithValue("title", "Frozen ❄"))
 		requireRemoved(t, evt, kit.Carol, first)
 		requireRemoved(t, evt, kit.Dave, first, revoked)
@@ -146,7 +146,7 @@ func TestTheTagIsAsDescribed(t *testing.T) {
 	assert.Equal(t, in.hash(string(nonce[:24])), nonce[24:])
 }
 
-func TestAReplicaTakesUpTheFrozenDocuments(t *testing.T) {
+func TestAReplicaAdoptsTheFrozenDocuments(t *testing.T) {
 	var documents []*nostr.Event
 	require.NoError(t, json.Unmarshal(kit.Must(os.ReadFile("testdata/v1-public-lookalikes.json")), &documents))
 	for _, name := range []string{"public", "editors-only", "with-viewers", "extended"} {
@@ -156,11 +156,11 @@ func TestAReplicaTakesUpTheFrozenDocuments(t *testing.T) {
 	for _, evt := range documents {
 		r, before := replicaOf(t, evt, kit.Bob), open(t, evt, kit.Bob)
 		requireSettled(t, r)
-		after := open(t, save(t, resume(t, state(t, r), kit.Bob), 1, grant(editor(kit.Stranger))), kit.Stranger)
+		after := open(t, save(t, resume(t, state(t, r), kit.Bob), 1, grant(editor(kit.OtherUser))), kit.OtherUser)
 		assert.Equal(t, before.Content, after.Content)
 		assert.Equal(t, before.Encrypted(), after.Encrypted())
 		assert.Subset(t, after.Tags, before.Tags)
-		assert.ElementsMatch(t, append(kit.Must(before.Members()), editor(kit.Stranger)), kit.Must(after.Members()))
+		assert.ElementsMatch(t, append(kit.Must(before.Members()), editor(kit.OtherUser)), kit.Must(after.Members()))
 	}
 }
 
@@ -175,7 +175,7 @@ func requireUnharmed(t require.TestingT, tags ...nostr.Tag) *nostr.Event {
 	return evt
 }
 
-func TestABadTagIsPassedOver(t *testing.T) {
+func TestABadTagIsSkipped(t *testing.T) {
 	first, _, _ := frozen(t)
 	in, good := newInsider(t, first), first.Tags.Find(ledgerTag)
 	plaintext := in.readTag(first)
@@ -247,7 +247,7 @@ func TestAFullTagNeedsAFork(t *testing.T) {
 		ledger []byte
 		change change
 	}{
-		"members":   {ledgerOf(0, 0, former...), grant(viewer(kit.Stranger))},
+		"members":   {ledgerOf(0, 0, former...), grant(viewer(kit.OtherUser))},
 		"rotations": {ledgerOf(math.MaxUint32, 0), rotate},
 	} {
 		r := replicaOf(t, first, kit.Alice)
@@ -283,7 +283,7 @@ func TestAStateAndAReplicaShowNoSecret(t *testing.T) {
 	assert.Equal(t, public.Content, resume(t, state(t, unborn), kit.Alice).Document().Content)
 }
 
-func TestResumeRefusals(t *testing.T) {
+func TestResumeRejections(t *testing.T) {
 	_, _, stored := frozen(t)
 	resumeError := func(stored []byte, open func(*nostr.Event) (*nip68.Document, error)) error {
 		r, err := nip68.ResumeReplica(stored, open, nil)
@@ -309,7 +309,7 @@ func TestResumeRefusals(t *testing.T) {
 	require.ErrorIs(t, resumeError(stored, returning(newDocument(t), nil)), nip68.ErrUndecryptable)
 }
 
-func TestAStateThatContradictsItselfIsRefused(t *testing.T) {
+func TestAStateThatContradictsItselfIsRejected(t *testing.T) {
 	first := firstTagged(t)
 	in := newInsider(t, first)
 	header, body := in.splitState(t, state(t, replicaOf(t, first, kit.Alice)))
@@ -327,7 +327,7 @@ func TestAStateThatContradictsItselfIsRefused(t *testing.T) {
 }
 
 // goOn takes a replica through a save, after input that only an editor can have made.
-// It may refuse, but what it seals or stores must open again.
+// It may reject, but what it seals or stores must open again.
 func goOn(t *testing.T, r *nip68.Replica, versions ...*nostr.Event) {
 	r.Document().Content += "\nfuzz"
 	for _, version := range append(versions, nil) {

@@ -48,12 +48,12 @@ func TestAReturnDoesNotOpenWhatWasWrittenMeanwhile(t *testing.T) {
 		requireShutOut(t, meanwhile, keyOf(t, back, kit.Carol))
 		require.NoError(t, bobs.Receive(first, back, meanwhile))
 		requireSettled(t, bobs)
-		assert.Equal(t, "hello", open(t, save(t, bobs, 3, grant(viewer(kit.Stranger))), kit.Carol).Content)
+		assert.Equal(t, "hello", open(t, save(t, bobs, 3, grant(viewer(kit.OtherUser))), kit.Carol).Content)
 	})
 }
 
 func TestChangesOfMembersSurviveAStaleSave(t *testing.T) {
-	carol, dave, bob, eve := viewer(kit.Carol), viewer(kit.Dave), editor(kit.Bob), kit.Stranger
+	carol, dave, bob, eve := viewer(kit.Carol), viewer(kit.Dave), editor(kit.Bob), kit.OtherUser
 	hinted := nip68.Member{PubKey: kit.Carol.Public, Role: nip68.Viewer, Relay: "wss://relay.example"}
 	for name, c := range map[string]struct {
 		changes []change
@@ -105,7 +105,7 @@ func TestWhatIsNotYetSealedOverrulesWhatArrives(t *testing.T) {
 	})
 }
 
-func TestAPromotionThatCrossesARevocationNeedsAFork(t *testing.T) {
+func TestAPromotionConcurrentWithARevocationNeedsAFork(t *testing.T) {
 	eachStart(t, func(t *testing.T, first *nostr.Event, alices, bobs *nip68.Replica) {
 		promoted := save(t, bobs, 1, grant(editor(kit.Carol)))
 		revoked := save(t, alices, 2, revoke(kit.Carol))
@@ -132,10 +132,10 @@ func TestARevocationBeatsAPromotionThatWasNeverSealed(t *testing.T) {
 
 func TestAnotherProgramsChangesOfMembers(t *testing.T) {
 	eachStart(t, func(t *testing.T, first *nostr.Event, alices, _ *nip68.Replica) {
-		promoted := saved(t, first, 1, grant(editor(kit.Carol), viewer(kit.Stranger)))
+		promoted := saved(t, first, 1, grant(editor(kit.Carol), viewer(kit.OtherUser)))
 		require.NoError(t, alices.Receive(promoted, saved(t, promoted, 2, delist(kit.Carol))))
 		requireSettled(t, alices)
-		assert.Equal(t, "text\na", open(t, save(t, alices, 3, add("a")), kit.Stranger).Content)
+		assert.Equal(t, "text\na", open(t, save(t, alices, 3, add("a")), kit.OtherUser).Content)
 	})
 	eachStart(t, func(t *testing.T, first *nostr.Event, _, _ *nip68.Replica) {
 		revoked, staleSave := saved(t, first, 1, revoke(kit.Carol)), saved(t, first, 2)
@@ -162,16 +162,16 @@ func TestAnotherProgramCannotReadmit(t *testing.T) {
 
 func TestAProgramThatDropsTheTag(t *testing.T) {
 	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, _ *nip68.Replica) {
-		save(t, alices, 1, revoke(kit.Carol), grant(viewer(kit.Stranger)))
+		save(t, alices, 1, revoke(kit.Carol), grant(viewer(kit.OtherUser)))
 		unanswered := next(t, alices, 2, add("sealed"), grant(viewer(kit.Carol)))
 		require.NoError(t, add("unsealed")(alices.Document()))
-		dropped := saved(t, unanswered, 5, dropTag, add("theirs"), revoke(kit.Stranger))
+		dropped := saved(t, unanswered, 5, dropTag, add("theirs"), revoke(kit.OtherUser))
 		// A new replica starts there, and knows nothing of Alice.
 		require.NoError(t, alices.Receive(save(t, replicaOf(t, dropped, kit.Bob), 6, add("new"))))
 		assert.Equal(t, "text\nsealed\ntheirs\nnew\nunsealed", open(t, save(t, alices, 7), kit.Carol).Content)
 
 		require.NoError(t, alices.Receive(saved(t, unanswered, 9, dropTag)))
-		requireRemoved(t, save(t, alices, 10), kit.Stranger, unanswered)
+		requireRemoved(t, save(t, alices, 10), kit.OtherUser, unanswered)
 	})
 }
 
@@ -195,7 +195,7 @@ func TestAReplicaMendsAnotherProgramsRemoval(t *testing.T) {
 }
 
 func TestATurnReadsFewKeyTags(t *testing.T) {
-	first := seal(t, newDocument(t, append(crowd(97), editor(kit.Alice), editor(kit.Bob), viewer(kit.Carol))...))
+	first := seal(t, newDocument(t, append(manyViewers(97), editor(kit.Alice), editor(kit.Bob), viewer(kit.Carol))...))
 	version := save(t, replicaOf(t, first, kit.Bob), 1, revoke(kit.Carol))
 	stored := state(t, replicaOf(t, version, kit.Alice))
 	version = save(t, replicaOf(t, version, kit.Bob), 2, add("b"))
@@ -224,10 +224,10 @@ func TestADelistAmongEditorsAloneIsSavedOnce(t *testing.T) {
 
 func TestAGrantIsNoRotation(t *testing.T) {
 	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, bobs *nip68.Replica) {
-		require.NoError(t, alices.Document().Grant(viewer(kit.Stranger)))
+		require.NoError(t, alices.Document().Grant(viewer(kit.OtherUser)))
 		revoked := save(t, bobs, 1, revoke(kit.Carol))
 		require.NoError(t, alices.Receive(revoked))
-		assert.Equal(t, keyOf(t, revoked, kit.Dave), keyOf(t, save(t, alices, 2), kit.Stranger))
+		assert.Equal(t, keyOf(t, revoked, kit.Dave), keyOf(t, save(t, alices, 2), kit.OtherUser))
 	})
 }
 
@@ -254,11 +254,11 @@ func TestAReturnBeatsARemovalThatWasAlreadySealed(t *testing.T) {
 
 func TestAReturnBeatsAGrantAndRemovalThatWereAlreadySealed(t *testing.T) {
 	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, bobs *nip68.Replica) {
-		inAndOut := []change{grant(viewer(kit.Stranger)), revoke(kit.Stranger)}
+		inAndOut := []change{grant(viewer(kit.OtherUser)), revoke(kit.OtherUser)}
 		save(t, alices, 1, inAndOut...)
 		save(t, bobs, 1, inAndOut...)
-		require.NoError(t, alices.Receive(save(t, bobs, 2, grant(viewer(kit.Stranger)))))
-		assert.Contains(t, alices.Document().MemberKeys(), kit.Stranger.Public)
+		require.NoError(t, alices.Receive(save(t, bobs, 2, grant(viewer(kit.OtherUser)))))
+		assert.Contains(t, alices.Document().MemberKeys(), kit.OtherUser.Public)
 	})
 }
 
@@ -284,7 +284,7 @@ func TestARotationSurvivesWhateverIsSavedWithIt(t *testing.T) {
 	for name, c := range map[string]struct{ mine, theirs []change }{
 		"the same Delist":           {[]change{delist(kit.Bob)}, []change{delist(kit.Bob)}},
 		"the same Revoke":           {[]change{revoke(kit.Carol)}, []change{revoke(kit.Carol)}},
-		"promoting the last viewer": {[]change{grant(editor(kit.Carol), editor(kit.Dave))}, []change{grant(viewer(kit.Stranger))}},
+		"promoting the last viewer": {[]change{grant(editor(kit.Carol), editor(kit.Dave))}, []change{grant(viewer(kit.OtherUser))}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			eachStart(t, func(t *testing.T, first *nostr.Event, alices, bobs *nip68.Replica) {
@@ -298,10 +298,10 @@ func TestARotationSurvivesWhateverIsSavedWithIt(t *testing.T) {
 
 func TestTheSameRevocationOnBothSidesIsSavedOnce(t *testing.T) {
 	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, bobs *nip68.Replica) {
-		save(t, alices, 1, revoke(kit.Carol), revoke(kit.Dave), grant(viewer(kit.Stranger)), delist(kit.Bob))
-		theirs := save(t, bobs, 2, revoke(kit.Carol), revoke(kit.Dave), grant(viewer(kit.Stranger)), delist(kit.Bob))
+		save(t, alices, 1, revoke(kit.Carol), revoke(kit.Dave), grant(viewer(kit.OtherUser)), delist(kit.Bob))
+		theirs := save(t, bobs, 2, revoke(kit.Carol), revoke(kit.Dave), grant(viewer(kit.OtherUser)), delist(kit.Bob))
 		require.NoError(t, alices.Receive(theirs))
-		assert.Equal(t, keyOf(t, theirs, kit.Stranger), keyOf(t, save(t, alices, 3), kit.Stranger))
+		assert.Equal(t, keyOf(t, theirs, kit.OtherUser), keyOf(t, save(t, alices, 3), kit.OtherUser))
 	})
 }
 

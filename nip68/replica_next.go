@@ -24,7 +24,7 @@ var errLedgerFull = fmt.Errorf("%w: it has had more than %d members, or a counte
 // that is over five minutes ahead of both now and the newest received is assumed to
 // come from a fast clock, and is made anew.
 //
-// It fails for as long as Receive does, and for what [Document.Seal] refuses.
+// It fails for as long as Receive does, and for what [Document.Seal] rejects.
 func (r *Replica) Next(now time.Time) (*nostr.Event, error) {
 	if err := r.Receive(); err != nil {
 		return nil, err

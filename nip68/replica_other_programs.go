@@ -9,7 +9,7 @@ import (
 )
 
 // This file collects, from the key tags, the evidence of what a program without a replica did.
-// internal/ledger/other_programs.go explains the cases, and draws the conclusions.
+// internal/ledger/other_programs.go explains the cases, and decides them.
 
 // inferOtherProgram completes v from d, which was opened from the same event.
 func (r *Replica) inferOtherProgram(v *ledger.Version, d *Document) {

@@ -13,14 +13,14 @@ import (
 
 func TestAStaleSealOfAReplicasDocumentLosesNothing(t *testing.T) {
 	eachStart(t, func(t *testing.T, _ *nostr.Event, alices, bobs *nip68.Replica) {
-		save(t, bobs, 1, add("b"), grant(viewer(kit.Stranger)))
+		save(t, bobs, 1, add("b"), grant(viewer(kit.OtherUser)))
 		require.NoError(t, add("a")(alices.Document()))
 		stale := kit.Must(alices.Document().Seal(second(2)))
 		assert.Equal(t, stale, next(t, alices, 3), "the usual loop publishes the same version")
 
 		require.NoError(t, bobs.Receive(stale))
 		merged := save(t, bobs, 3)
-		assert.Equal(t, "text\na\nb", open(t, merged, kit.Stranger).Content)
+		assert.Equal(t, "text\na\nb", open(t, merged, kit.OtherUser).Content)
 		require.NoError(t, alices.Receive(merged))
 		requireSettled(t, alices)
 	})

@@ -61,11 +61,11 @@ func TestTheTagStaysOutOfSight(t *testing.T) {
 
 func TestChangesMadeBeforeNewReplicaAreKept(t *testing.T) {
 	first := firstTagged(t)
-	doc := changed(t, first, kit.Alice, add("a"), revoke(kit.Carol), grant(viewer(kit.Stranger)))
+	doc := changed(t, first, kit.Alice, add("a"), revoke(kit.Carol), grant(viewer(kit.OtherUser)))
 	r := kit.Must(nip68.NewReplica(doc, first, nil))
 	require.NoError(t, r.Receive(saved(t, first, 5)))
 	evt := save(t, r, 6)
-	assert.Equal(t, "text\na", open(t, evt, kit.Stranger).Content)
+	assert.Equal(t, "text\na", open(t, evt, kit.OtherUser).Content)
 	requireShutOut(t, evt, keyOf(t, first, kit.Carol))
 }
 
@@ -104,7 +104,7 @@ func TestAConflictIsAskedAboutOnce(t *testing.T) {
 	answer = "both"
 	save(t, r, 6)
 	answer = ""
-	require.NoError(t, r.Receive(saved(t, theirs, 9)), "the answer is made again, when it loses a race")
+	require.NoError(t, r.Receive(saved(t, theirs, 9)), "the answer is replayed, when it loses a race")
 	assert.Equal(t, "both", open(t, save(t, r, 10), kit.Dave).Content)
 }
 
@@ -125,7 +125,7 @@ func TestADamagedVersionWaitsForANewerOne(t *testing.T) {
 	requireShutOut(t, evt, keyOf(t, first, kit.Carol))
 }
 
-func TestNextRefusesWhatSealDoes(t *testing.T) {
+func TestNextRejectsWhatSealDoes(t *testing.T) {
 	first := firstTagged(t)
 	r := replicaOf(t, first, kit.Alice)
 	r.Document().Content = ""
@@ -159,7 +159,7 @@ func TestEncryptionSticks(t *testing.T) {
 	assert.Equal(t, "text\np", readByTheDraft(t, save(t, bobs, 6), kit.Alice, true).content)
 }
 
-func TestNewReplicaRefusals(t *testing.T) {
+func TestNewReplicaRejections(t *testing.T) {
 	first := firstTagged(t)
 	later := save(t, replicaOf(t, first, kit.Bob), 5, revoke(kit.Carol))
 	forged, untagged := *first, firstVersion(t)
@@ -214,7 +214,7 @@ func TestTagsMayBeReplacedBeforeNewReplica(t *testing.T) {
 	assert.Contains(t, next(t, r, 1).Tags, title)
 }
 
-func TestANewDocumentIsNeverTakenForSaved(t *testing.T) {
+func TestANewDocumentIsNeverAssumedToBeSaved(t *testing.T) {
 	r := kit.Must(nip68.NewReplica(kit.Must(nip68.New(10001, "")), nil, nil))
 	_, err := r.Next(kit.Now)
 	require.ErrorIs(t, err, nip68.ErrNoEditors)
@@ -240,7 +240,7 @@ func TestASealUnderAFastClockDoesNotLast(t *testing.T) {
 	for name, changes := range map[string][]change{"as it was": nil, "edited since": {add("b")}} {
 		first := firstTagged(t)
 		r := replicaOf(t, first, kit.Alice)
-		refused := next(t, r, days, add("a"))
+		rejected := next(t, r, days, add("a"))
 		r = resume(t, state(t, r), kit.Alice)
 		right := next(t, r, 10, changes...)
 		require.Equal(t, second(10), right.CreatedAt.Time().In(kit.Now.Location()), name)
@@ -249,10 +249,10 @@ func TestASealUnderAFastClockDoesNotLast(t *testing.T) {
 		require.NoError(t, r.Receive(saved(t, right, 11, dropTag)))
 		assert.Equal(t, want, r.Document().Content, "%s: nothing is made twice", name)
 
-		require.NoError(t, r.Receive(refused))
+		require.NoError(t, r.Receive(rejected))
 		assert.Equal(t, want, r.Document().Content, "%s: nor lost, if a relay took it after all", name)
 		later := next(t, r, 12, add("c"))
-		assert.Equal(t, refused.CreatedAt+1, later.CreatedAt, name)
+		assert.Equal(t, rejected.CreatedAt+1, later.CreatedAt, name)
 		assert.Equal(t, later, next(t, r, 12), name)
 	}
 

@@ -17,7 +17,7 @@ import (
 // one of two versions with the same date. If there are other editors, or other
 // devices, save through a [Replica] instead.
 //
-// It refuses what members could not open: a document with no editors, a key tag in
+// It rejects what members could not open: a document with no editors, a key tag in
 // Tags, a changed d tag, invalid UTF-8, public content that looks encrypted, and
 // encrypted content that is empty, which is [ErrEmptyContent].
 //

@@ -11,7 +11,7 @@ import (
 )
 
 // Signer returns the document's key as a signer, to authenticate with where a version is
-// protected. It signs what [Document.Sign] does, and so refuses the document's own
+// protected. It signs what [Document.Sign] does, and so rejects the document's own
 // kind. It has its own copy of the key, so it may sign in any goroutine while d changes.
 func (d *Document) Signer() (nostr.Signer, error) {
 	if d.role != Editor {
@@ -21,7 +21,7 @@ func (d *Document) Signer() (nostr.Signer, error) {
 }
 
 // Sign signs evt with the document's key: an AUTH event, so that a relay accepts a
-// protected version, or a deletion request. It refuses the document's own kind,
+// protected version, or a deletion request. It rejects the document's own kind,
 // which would replace it; use [Document.Seal] for that.
 func (d *Document) Sign(evt *nostr.Event) error {
 	signer, err := d.Signer()

@@ -19,10 +19,10 @@ func TestADocumentsSignerKeepsItsOwnCopyOfTheKey(t *testing.T) {
 	require.NoError(t, err)
 	*doc = nip68.Document{}
 
-	login := nostr.Event{Kind: nostr.KindClientAuthentication}
-	require.NoError(t, signer.SignEvent(t.Context(), &login))
-	require.NoError(t, events.Verify(&login))
-	assert.Equal(t, author, login.PubKey)
+	authEvent := nostr.Event{Kind: nostr.KindClientAuthentication}
+	require.NoError(t, signer.SignEvent(t.Context(), &authEvent))
+	require.NoError(t, events.Verify(&authEvent))
+	assert.Equal(t, author, authEvent.PubKey)
 	assert.Equal(t, author, kit.Must(signer.GetPublicKey(t.Context())))
 }
 

@@ -35,7 +35,7 @@ func (w *world) pauseOffline(d *simDevice) {
 }
 
 // longStretchOffline overfills one device's journal, after a save that may have lost a
-// race or gone unnoticed, while the others go on. A full journal cannot make up for a
+// race or gone unnoticed, while the others go on. A full journal cannot replay a
 // save from long before, so relays and backups start afresh.
 func (w *world) longStretchOffline() {
 	newest := w.devices[0].newest

@@ -45,7 +45,7 @@ func (k knowledge) learn(other knowledge) {
 }
 
 func (k knowledge) revokedEditors() (pubkeys []string) {
-	for _, guest := range visitors {
+	for _, guest := range invitees {
 		if g := k[guest.Public]; g.revoked && g.wasEditor {
 			pubkeys = append(pubkeys, guest.Public)
 		}
@@ -118,7 +118,7 @@ func (w *world) checkOutcome() {
 		known.learn(d.knows)
 		requireShutOut(w, final.Event, d.leaked...)
 	}
-	for _, guest := range visitors {
+	for _, guest := range invitees {
 		if known[guest.Public].isOut() {
 			require.NotContains(w, nip68.MemberKeys(final.Event), guest.Public)
 		}
@@ -139,7 +139,7 @@ func (w *world) checkOutcome() {
 		}
 		for _, i := range d.invitations {
 			if i.moves == known[i.PubKey].moves {
-				guest := visitors[slices.IndexFunc(visitors, func(key kit.Key) bool { return key.Public == i.PubKey })]
+				guest := invitees[slices.IndexFunc(invitees, func(key kit.Key) bool { return key.Public == i.PubKey })]
 				read := readByTheDraft(w, final.Event, guest, true)
 				require.GreaterOrEqual(w, read.role, i.Role, "%s invited %.4s", d.name, i.PubKey)
 				require.Equal(w, final.lines, linesOf(read.content))
@@ -151,7 +151,7 @@ func (w *world) checkOutcome() {
 // checkSecrecy tries every viewing key that a guest was ever given on every version
 // that a replica wrote knowing of their removal. For the editing key, see trustAgain.
 func (w *world) checkSecrecy() {
-	for _, guest := range visitors {
+	for _, guest := range invitees {
 		held := map[string]bool{}
 		for _, p := range w.published {
 			if read := readByTheDraft(w, p.Event, guest, true); read.role == nip68.Viewer {

@@ -41,7 +41,7 @@ func TestReplicasKeepTheirPromises(t *testing.T) {
 	}
 }
 
-var visitors = []kit.Key{kit.Carol, kit.NewKey("erin"), kit.NewKey("frank"), kit.NewKey("grace")}
+var invitees = []kit.Key{kit.Carol, kit.NewKey("erin"), kit.NewKey("frank"), kit.NewKey("grace")}
 
 // A world has Alice on two devices and Bob on one, Dave with only Open and Seal,
 // guests who come and go, and two relays.
@@ -75,14 +75,14 @@ type backup struct {
 
 func newWorld(t *testing.T, seed uint64) *world {
 	w := &world{T: t, Rand: rand.New(rand.NewPCG(seed, 0)), dropsTag: seed%6 == 5, invited: map[string]bool{}}
-	doc := newDocument(t, editor(kit.Alice), editor(kit.Bob), editor(kit.Dave), viewer(visitors[0]), viewer(visitors[1]))
+	doc := newDocument(t, editor(kit.Alice), editor(kit.Bob), editor(kit.Dave), viewer(invitees[0]), viewer(invitees[1]))
 	var first *nostr.Event
 	if seed%4 < 2 {
 		first = seal(t, doc)
 	} else {
 		first = next(t, kit.Must(nip68.NewReplica(doc, nil, nil)), 0)
 	}
-	w.invited[visitors[0].Public], w.invited[visitors[1].Public] = true, true
+	w.invited[invitees[0].Public], w.invited[invitees[1].Public] = true, true
 	w.publish(&publication{Event: first, knew: knowledge{}}, 0, 1)
 	for i, user := range []kit.Key{kit.Alice, kit.Alice, kit.Bob} {
 		d := &simDevice{name: string(rune('a' + i)), user: user, Replica: replicaOf(t, first, user), newest: first}
@@ -146,7 +146,7 @@ func roleIn(doc *nip68.Document, key kit.Key) nip68.Role {
 }
 
 func (w *world) changeMembers(d *simDevice) {
-	guest, doc := oneOf(w, visitors), d.Document()
+	guest, doc := oneOf(w, invitees), d.Document()
 	switch role, rarely := roleIn(doc, guest), w.IntN(6) == 0; {
 	case role == 0 && w.dropsTag && w.invited[guest.Public]:
 		// Such a program's stale save passes for a removal, which the model does not count.
@@ -174,7 +174,7 @@ func (w *world) rotate(d *simDevice) {
 	}
 	w.Log(d.name, "rotates")
 	require.NoError(w, doc.RotateViewingKey())
-	for _, guest := range visitors {
+	for _, guest := range invitees {
 		if read := readByTheDraft(w, d.newest, guest, true); read.role == nip68.Viewer {
 			d.leaked = append(d.leaked, read.key)
 			break
@@ -235,7 +235,7 @@ func (w *world) receive(d *simDevice, versions ...*nostr.Event) {
 	}
 }
 
-// trustAgain takes the way out of ErrNeedsFork, which must come exactly when it is due.
+// trustAgain applies the remedy for ErrNeedsFork, which must come exactly when it is due.
 func (w *world) trustAgain(d *simDevice, err error) bool {
 	due := d.knows.revokedEditors()
 	require.Equal(w, len(due) > 0, errors.Is(err, nip68.ErrNeedsFork), "%v", err)
@@ -252,7 +252,7 @@ func (w *world) next(d *simDevice) *publication {
 	p := w.nextAt(d, second(w.clock+w.IntN(4))) // clocks differ
 	if p != nil {
 		latest := max(second(w.clock).Unix(), int64(d.newest.CreatedAt))
-		require.Less(w, int64(p.CreatedAt), latest+900, "a relay would refuse that date")
+		require.Less(w, int64(p.CreatedAt), latest+900, "a relay would reject that date")
 	}
 	return p
 }
@@ -266,7 +266,7 @@ func (w *world) nextAt(d *simDevice, now time.Time) *publication {
 	if evt == nil {
 		return nil
 	}
-	for _, guest := range visitors {
+	for _, guest := range invitees {
 		if roleIn(d.Document(), guest) == nip68.Editor {
 			d.knows.trust(guest.Public)
 		}
@@ -323,7 +323,7 @@ func (w *world) editPlainly(*simDevice) {
 	parent := w.find(w.fromRelay())
 	doc, knew := open(w, parent.Event, kit.Dave), maps.Clone(parent.knew)
 	doc.Content += "\n" + w.newLine("p")
-	switch guest := oneOf(w, visitors); {
+	switch guest := oneOf(w, invitees); {
 	case w.dropsTag:
 		require.NoError(w, dropTag(doc))
 		knew = knowledge{}

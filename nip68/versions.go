@@ -63,7 +63,7 @@ func newerFirst(a, b *nostr.Event) int {
 // stateContent is the content of the event in a replica's state.
 const stateContent = "state"
 
-// isFromState tells that event from a version. Taken for one, it would pass for public.
+// isFromState tells that event from a version. If it were mistaken for one, it would seem public.
 func isFromState(evt *nostr.Event) bool { return evt.CreatedAt == 0 && evt.Content == stateContent }
 
 func isAt(address nostr.EntityPointer, evt *nostr.Event) bool {
@@ -111,7 +111,7 @@ func countKeyTags(tags nostr.Tags) (count int) {
 
 func dateAfter(date nostr.Timestamp) nostr.Timestamp { return max(date, -1) + 1 }
 
-// laterDate takes a negative date, which has overflowed, for the latest.
+// laterDate treats a negative date, which has overflowed, as the latest.
 func laterDate(a, b nostr.Timestamp) nostr.Timestamp {
 	return nostr.Timestamp(max(uint64(a), uint64(b)))
 }

@@ -26,14 +26,14 @@ func BenchmarkCheckPublish(b *testing.B) {
 		b.Run(note.name+"/nip70", func(b *testing.B) {
 			for b.Loop() {
 				if nip70.CheckPublish(note.evt, authed...) != nil {
-					b.Fatal("refused")
+					b.Fatal("rejected")
 				}
 			}
 		})
 		b.Run(note.name+"/go-nostr", func(b *testing.B) {
 			for b.Loop() {
 				if !checkWithGoNostr(note.evt, authed[0]) {
-					b.Fatal("refused")
+					b.Fatal("rejected")
 				}
 			}
 		})

@@ -5,7 +5,7 @@ import (
 
 	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/internal/keys"
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 	"github.com/nostracl/nostracl/internal/repost"
 )
 
@@ -14,19 +14,19 @@ import (
 var (
 	// ErrAuthRequired means that the connection has not authenticated any key. It is the
 	// same value in nip42, nip70 and nip76.
-	ErrAuthRequired = refusal.ErrAuthRequired
+	ErrAuthRequired = rejection.ErrAuthRequired
 	// ErrRestricted means that the connection has authenticated, but none of its keys has
 	// permission. It is the same value in nip42, nip70 and nip76.
-	ErrRestricted = refusal.ErrRestricted
+	ErrRestricted = rejection.ErrRestricted
 	// ErrEmbedded means that the event is a repost that embeds a protected event. See
 	// [HasEmbeddedProtected].
-	ErrEmbedded = refusal.New("blocked", "a repost must not embed a protected event")
+	ErrEmbedded = rejection.New("blocked", "a repost must not embed a protected event")
 	// ErrNotProtected is returned by [RequireProtected] for an event that is not
 	// protected.
-	ErrNotProtected = refusal.New("blocked", "this relay takes protected events only")
+	ErrNotProtected = rejection.New("blocked", "this relay takes protected events only")
 )
 
-var notAuthor = refusal.NewDenial("only its author may publish a protected event")
+var notAuthor = rejection.NewDenial("only its author may publish a protected event")
 
 // CheckPublish returns nil if a connection that has authenticated the keys in authed
 // may publish evt. Verify the event's id and signature first.

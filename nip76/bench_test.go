@@ -19,7 +19,7 @@ func BenchmarkCheckRead(b *testing.B) {
 		}
 	})
 	require.NoError(b, nip76.Restrict(evt, append(kit.Hashes("reader", 9), kit.Bob.Public)...))
-	for _, asker := range []struct{ name, key string }{{"allowed", kit.Bob.Public}, {"refused", kit.Stranger.Public}} {
+	for _, asker := range []struct{ name, key string }{{"allowed", kit.Bob.Public}, {"rejected", kit.OtherUser.Public}} {
 		b.Run("rp/"+asker.name, func(b *testing.B) {
 			for b.Loop() {
 				_ = nip76.CheckRead(evt, asker.key)
@@ -34,7 +34,7 @@ func BenchmarkAllows(b *testing.B) {
 		for _, count := range []int{10, 10_000} {
 			readers, evt := kit.Hashes("reader", count), note()
 			require.NoError(b, with.restrict(evt, readers...))
-			policy, askers := nip76.Compile(evt), kit.Hashes("stranger", 1024)
+			policy, askers := nip76.Compile(evt), kit.Hashes("otherUser", 1024)
 			for i := 0; i < len(askers); i += 2 {
 				askers[i] = strings.Clone(readers[i*7919%count])
 			}

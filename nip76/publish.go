@@ -8,7 +8,7 @@ import (
 
 	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/internal/keys"
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 	"github.com/nostracl/nostracl/internal/repost"
 )
 
@@ -28,7 +28,7 @@ func CheckPublish(evt *nostr.Event) error {
 // this check.
 func Validate(evt *nostr.Event) error {
 	if evt == nil {
-		return refusal.Refine(ErrBadTag, "there is no event")
+		return rejection.Refine(ErrBadTag, "there is no event")
 	}
 	var spent budget
 	for i, tag := range evt.Tags {
@@ -47,7 +47,7 @@ func Validate(evt *nostr.Event) error {
 }
 
 func badTag(tag nostr.Tag, index int, fault string) error {
-	return refusal.Refine(ErrBadTag, fmt.Sprintf("%s tag at index %d: %s", tag[0], index, fault))
+	return rejection.Refine(ErrBadTag, fmt.Sprintf("%s tag at index %d: %s", tag[0], index, fault))
 }
 
 // HasEmbeddedRestricted reports whether evt is a repost with a restricted event in

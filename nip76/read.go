@@ -8,10 +8,10 @@ import (
 	"github.com/nostracl/nostracl/bloom"
 	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/internal/keys"
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 )
 
-var notReader = refusal.NewDenial("this event is for its readers only")
+var notReader = rejection.NewDenial("this event is for its readers only")
 
 // IsRestricted reports whether evt has an rp or prp tag, even a malformed one.
 // For the event inside a repost, use [HasEmbeddedRestricted].

@@ -49,19 +49,19 @@ func allows(t require.TestingT, evt *nostr.Event, authed ...string) bool {
 }
 
 func TestWhoMayRead(t *testing.T) {
-	evt := note(nostr.Tag{}, rpBob, prpCarol, nostr.Tag{"p", kit.Stranger.Public})
+	evt := note(nostr.Tag{}, rpBob, prpCarol, nostr.Tag{"p", kit.OtherUser.Public})
 	for _, reader := range []kit.Key{kit.Alice, kit.Bob, kit.Carol} {
-		assert.True(t, allows(t, evt, kit.Stranger.Public, reader.Public))
+		assert.True(t, allows(t, evt, kit.OtherUser.Public, reader.Public))
 		assert.False(t, allows(t, evt, strings.ToUpper(reader.Public)))
 	}
-	assert.False(t, allows(t, evt, kit.Stranger.Public))
+	assert.False(t, allows(t, evt, kit.OtherUser.Public))
 	assert.True(t, allows(t, note()))
 	assert.False(t, allows(t, nil, kit.Alice.Public))
 	assert.False(t, allows(t, &nostr.Event{Tags: nostr.Tags{rpBob}}, ""))
 
 	require.ErrorIs(t, nip76.CheckRead(evt), nip76.ErrAuthRequired)
 	require.ErrorIs(t, nip76.CheckRead(evt, ""), nip76.ErrAuthRequired)
-	require.ErrorIs(t, nip76.CheckRead(evt, kit.Stranger.Public), nip76.ErrRestricted)
+	require.ErrorIs(t, nip76.CheckRead(evt, kit.OtherUser.Public), nip76.ErrRestricted)
 }
 
 func TestMalformedTagsRestrictAndGrantNothing(t *testing.T) {
@@ -77,7 +77,7 @@ func TestMalformedTagsRestrictAndGrantNothing(t *testing.T) {
 func TestAKeyOfZerosIsNobody(t *testing.T) {
 	zeros := strings.Repeat("0", 64)
 	matchesAll := nostr.Tag{"prp", "8:1:/w==:"}
-	require.True(t, allows(t, note(matchesAll), kit.Stranger.Public))
+	require.True(t, allows(t, note(matchesAll), kit.OtherUser.Public))
 	for _, evt := range []*nostr.Event{note(matchesAll), note(nostr.Tag{"rp", zeros}), {PubKey: zeros, Tags: nostr.Tags{rpBob}}} {
 		assert.False(t, allows(t, evt, zeros), evt.Tags)
 		assert.NotContains(t, nip76.Compile(evt).Readers(), zeros)
@@ -149,7 +149,7 @@ func TestVisible(t *testing.T) {
 
 func TestReadingDoesNotAllocate(t *testing.T) {
 	public, forBob, policy := note(), note(rpBob), nip76.Compile(note(rpBob, prpCarol))
-	for _, authed := range [][]string{nil, {kit.Bob.Public}, {kit.Carol.Public}, {kit.Stranger.Public}} {
+	for _, authed := range [][]string{nil, {kit.Bob.Public}, {kit.Carol.Public}, {kit.OtherUser.Public}} {
 		kit.AssertNoAllocs(t, fmt.Sprint(authed), func() {
 			_ = nip76.CheckRead(public, authed...)
 			_ = nip76.CheckRead(forBob, authed...)
@@ -159,8 +159,8 @@ func TestReadingDoesNotAllocate(t *testing.T) {
 	forCarol := note(prpCarol)
 	kit.AssertNoAllocs(t, "an unauthenticated client costs no decoding", func() { _ = nip76.CheckRead(forCarol) })
 	kit.AssertNoAllocs(t, "listed arguments", func() {
-		_ = nip76.CheckRead(forBob, kit.Stranger.Public, kit.Bob.Public)
-		policy.Allows(kit.Stranger.Public, kit.Carol.Public)
+		_ = nip76.CheckRead(forBob, kit.OtherUser.Public, kit.Bob.Public)
+		policy.Allows(kit.OtherUser.Public, kit.Carol.Public)
 	})
 }
 

@@ -33,7 +33,7 @@ func (s *session) withHint(ctx context.Context, err error) error {
 func (s *session) hintFor(ctx context.Context, err error) string {
 	switch {
 	case errors.Is(err, relayconn.ErrLoginFailed):
-		return loginHint(err, nostr.NormalizeURL(s.relay))
+		return authHint(err, nostr.NormalizeURL(s.relay))
 	case errors.Is(err, nip42.ErrAuthRequired) && s.signer == nil:
 		return howToSetKey
 	case errors.Is(err, syscall.ECONNREFUSED):
@@ -46,9 +46,9 @@ func (s *session) hintFor(ctx context.Context, err error) string {
 	return ""
 }
 
-// loginRefusal returns the relay's reason for rejecting the AUTH event. A rejected request's
+// authRejection returns the relay's reason for rejecting the AUTH event. A rejected request's
 // error wraps its own reason first, and that one last.
-func loginRefusal(err error) string {
+func authRejection(err error) string {
 	var several interface{ Unwrap() []error }
 	for errors.As(err, &several) {
 		wrapped := several.Unwrap()
@@ -57,20 +57,21 @@ func loginRefusal(err error) string {
 	return nip42.Reason(err)
 }
 
-// takesNoLogins knows strfry as it is installed: it challenges, and rejects every AUTH.
-func takesNoLogins(err error) bool {
-	return err != nil && strings.Contains(loginRefusal(err), "needs serviceUrl")
+// rejectsEveryAuth recognizes strfry with its default settings, which sends a challenge and
+// then rejects every AUTH event.
+func rejectsEveryAuth(err error) bool {
+	return err != nil && strings.Contains(authRejection(err), "needs serviceUrl")
 }
 
-func loginHint(err error, relayURL string) string {
+func authHint(err error, relayURL string) string {
 	const remedy = "Give -relay the URL that the relay calls itself by, or add this one to its URLs (-url in the example relay)."
-	switch reason := loginRefusal(err); {
-	case takesNoLogins(err):
-		return "the relay takes no login until its operator sets relay.auth.serviceUrl"
+	switch reason := authRejection(err); {
+	case rejectsEveryAuth(err):
+		return "the relay accepts no AUTH event until its operator sets relay.auth.serviceUrl"
 	case blamesURL.MatchString(reason):
-		return fmt.Sprintf("the login was signed for %s, and the relay goes by another URL. %s", relayURL, remedy)
+		return fmt.Sprintf("the AUTH event was signed for %s, and the relay goes by another URL. %s", relayURL, remedy)
 	case !blamesOther.MatchString(reason):
-		return fmt.Sprintf("the login was signed for %s, and the relay may go by another URL. %s", relayURL, remedy)
+		return fmt.Sprintf("the AUTH event was signed for %s, and the relay may go by another URL. %s", relayURL, remedy)
 	}
 	return ""
 }

@@ -34,8 +34,8 @@ type session struct {
 	signer nostr.Signer // nil without a key
 	pubkey string
 
-	conn     *relayconn.Conn
-	loginErr error
+	conn    *relayconn.Conn
+	authErr error
 }
 
 func run(args []string, secretKey string, stdout, stderr io.Writer) error {
@@ -84,11 +84,11 @@ func (s *session) useRelay(ctx context.Context) error {
 
 	// ErrUnconfirmed is no reason to stop: the relay may lack NIP-42, or accept AUTH events in silence.
 	if s.auth {
-		s.logIn(ctx)
-		if takesNoLogins(s.loginErr) {
-			fmt.Fprintln(s.stderr, "client: going on without a login:", loginRefusal(s.loginErr))
-		} else if errors.Is(s.loginErr, relayconn.ErrLoginFailed) {
-			return s.loginErr
+		s.authenticate(ctx)
+		if rejectsEveryAuth(s.authErr) {
+			fmt.Fprintln(s.stderr, "client: going on without authentication:", authRejection(s.authErr))
+		} else if errors.Is(s.authErr, relayconn.ErrLoginFailed) {
+			return s.authErr
 		}
 	}
 	if s.command == "publish" {
@@ -97,11 +97,11 @@ func (s *session) useRelay(ctx context.Context) error {
 	return s.read(ctx)
 }
 
-// logIn leaves half of the time for the work itself.
-func (s *session) logIn(ctx context.Context) {
+// authenticate leaves half of the time for the work itself.
+func (s *session) authenticate(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, s.timeout/2)
 	defer cancel()
-	s.loginErr = s.conn.Login(ctx)
+	s.authErr = s.conn.Login(ctx)
 }
 
 func (s *session) publish(ctx context.Context) error {

@@ -50,7 +50,7 @@ func TestPublishAndRead(t *testing.T) {
 		assert.Equal(t, hidden == "-hidden", !strings.Contains(note, kit.Bob.Public))
 		assert.Equal(t, note, kit.Must(client(kit.Carol.Secret, "read", "-auth", "-kinds", "1")))
 		assert.Empty(t, kit.Must(client(kit.Carol.Secret, "read")), "not asked, so not authenticated")
-		assert.Empty(t, kit.Must(client(kit.Stranger.Secret, "read", "-auth")))
+		assert.Empty(t, kit.Must(client(kit.OtherUser.Secret, "read", "-auth")))
 	}
 }
 
@@ -61,7 +61,7 @@ func TestFollowingALinkToARestrictedNote(t *testing.T) {
 		id := kit.Must(commandFor(r.URL())(kit.Alice.Secret, "publish", "-to", kit.Bob.Public, "for Bob"))
 		follow := []string{"read", "-relay", r.URL(), "-ids", id}
 
-		for key, finds := range map[kit.Key]bool{kit.Bob: true, kit.Stranger: false} {
+		for key, finds := range map[kit.Key]bool{kit.Bob: true, kit.OtherUser: false} {
 			stdout, stderr, err := runWith(key.Secret, follow...)
 			require.NoError(t, err)
 			assert.Equal(t, finds, strings.Contains(stdout, "for Bob"))
@@ -88,7 +88,7 @@ func TestTheRelaysReasonIsTheError(t *testing.T) {
 	for _, args := range [][]string{{"publish", "-protect", "hello"}, {"read", "-kinds", "4"}, {"read", "-auth"}} {
 		_, err = misnamed(kit.Bob.Secret, args...)
 		require.ErrorContains(t, err, "invalid: the relay tag does not name this relay")
-		require.Regexp(t, `hint: the login was signed for ws://127.0.0.1:\d+, and the relay goes by another URL`, err.Error())
+		require.Regexp(t, `hint: the AUTH event was signed for ws://127.0.0.1:\d+, and the relay goes by another URL`, err.Error())
 	}
 }
 
@@ -175,7 +175,7 @@ func TestTheWarningShowsExactlyWhenNotesMayBeMissing(t *testing.T) {
 		{"", "", warning + "set NOSTR_SECRET_KEY and add -auth\n"},
 		{kit.Bob.Secret, "", warning + "add -auth\n"},
 		{kit.Bob.Secret, "-auth", ""},
-		{kit.Bob.Secret, "-kinds 4", ""}, // refused, and so logged in
+		{kit.Bob.Secret, "-kinds 4", ""}, // rejected, and so authenticated
 		{kit.Bob.Secret, "-ids " + id, ""},
 		{kit.Bob.Secret, "-ids " + id + "," + kit.Hash("hidden or absent"), warning + "add -auth\n"},
 	} {

@@ -57,13 +57,13 @@ func (o *options) flags(command string) *flag.FlagSet {
 	flags := flag.NewFlagSet(command, flag.ContinueOnError)
 	flags.StringVar(&o.relay, "relay", "ws://127.0.0.1:7447", "the relay's `URL`")
 	flags.DurationVar(&o.timeout, "timeout", 15*time.Second, "how long to wait in all; a relay that is silent for 15s is given up sooner")
-	flags.BoolVar(&o.auth, "auth", false, "log in without waiting to be asked, which you need to read restricted notes")
+	flags.BoolVar(&o.auth, "auth", false, "authenticate without waiting to be asked, which you need to read restricted notes")
 	if command == "publish" {
 		flags.BoolVar(&o.protect, "protect", false, "let nobody else publish the note (NIP-70)")
 		flags.Var(&o.readers, "to", "let only these `keys` read the note (NIP-76): hex or npub, with commas")
 		flags.BoolVar(&o.hidden, "hidden", false, "put the keys of -to in a Bloom filter, not a list")
 	} else {
-		flags.Var(&o.ids, "ids", "only the events with these `ids`: hex, note or nevent, with commas; if none is found, log in and ask again")
+		flags.Var(&o.ids, "ids", "only the events with these `ids`: hex, note or nevent, with commas; if none is found, authenticate and ask again")
 		flags.Var(&o.kinds, "kinds", "only events of these `kinds`, with commas")
 		flags.IntVar(&o.filter.Limit, "limit", 20, "the most events to print")
 	}

@@ -18,7 +18,7 @@ func (s *session) read(ctx context.Context) error {
 	// A link to a restricted note looks like a dead one, unless the relay asks for authentication.
 	isDeadLink := err == nil && s.filter.IDs != nil && len(events) == 0
 	if isDeadLink && s.signer != nil && !s.auth && s.conn.PubKeys() == nil {
-		s.logIn(ctx)
+		s.authenticate(ctx)
 		events, err = s.conn.Fetch(ctx, filters...)
 	}
 
@@ -31,7 +31,7 @@ func (s *session) read(ctx context.Context) error {
 	}
 	foundEveryID := s.filter.IDs != nil && len(events) == len(s.filter.IDs)
 	if err == nil && !foundEveryID && s.conn.PubKeys() == nil {
-		fmt.Fprintf(s.stderr, "client: the relay may have left out restricted notes%s\n", s.whyNotLoggedIn())
+		fmt.Fprintf(s.stderr, "client: the relay may have left out restricted notes%s\n", s.whyUnauthenticated())
 	}
 	return err
 }
@@ -60,12 +60,12 @@ func ownMessagesOnly(filter nostr.Filter, pubkey string) []nostr.Filter {
 	return []nostr.Filter{received, sent}
 }
 
-func (s *session) whyNotLoggedIn() string {
+func (s *session) whyUnauthenticated() string {
 	switch {
-	case errors.Is(s.loginErr, relayconn.ErrLoginFailed):
-		return ", because the login failed: " + loginRefusal(s.loginErr)
-	case s.loginErr != nil:
-		return ", because it did not confirm the login"
+	case errors.Is(s.authErr, relayconn.ErrLoginFailed):
+		return ", because authentication failed: " + authRejection(s.authErr)
+	case s.authErr != nil:
+		return ", because it did not confirm the AUTH event"
 	case s.signer != nil:
 		return "; to see yours, add -auth"
 	}

@@ -26,7 +26,7 @@ func attach(t *testing.T, r *relay.Relay, keys ...kit.Key) *relayconn.Conn {
 	return kit.Must(relayconn.Attach(t.Context(), kit.Must(nostr.NewConnection(t.Context(), r.URL(), nil, nil)), r.URL(), signers...))
 }
 
-func TestGoroutinesShareAConnAndItsLogin(t *testing.T) {
+func TestGoroutinesShareAConnAndItsAuthentication(t *testing.T) {
 	ctx, r := t.Context(), kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0"}))
 	closeRelay := sync.OnceFunc(r.Close)
 	t.Cleanup(closeRelay)
@@ -77,7 +77,7 @@ func TestASecondKeysInboxNeedsLogin(t *testing.T) {
 		return kit.Must(conn.Fetch(ctx, nostr.Filter{Kinds: []int{4}, Tags: nostr.TagMap{"p": {key.Public}}}))
 	}
 	assert.Len(t, inbox(kit.Alice), 1)
-	assert.Empty(t, inbox(kit.Bob), "nothing was refused, so the second key did not log in")
+	assert.Empty(t, inbox(kit.Bob), "nothing was rejected, so the second key did not authenticate")
 	require.NoError(t, conn.Login(ctx))
 	assert.Len(t, inbox(kit.Bob), 1)
 }

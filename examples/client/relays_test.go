@@ -18,14 +18,14 @@ import (
 
 const (
 	challenge = `["AUTH","c"]`
-	refused   = `["CLOSED","1","auth-required: no"]`
+	rejected  = `["CLOSED","1","auth-required: no"]`
 	accepted  = `["OK","$id",true,""]`
 	eose      = `["EOSE","1"]`
 	hinted    = `["EOSE","1",["auth"]]`
 
-	// Answers to the REQ with which -auth draws a challenge.
-	probeRefused = `["CLOSED","$sub","ERROR: auth-required: requested filter requires authentication"]`
-	probeServed  = `["EOSE","$sub"]`
+	// Answers to the REQ with which -auth triggers a challenge.
+	probeRejected = `["CLOSED","$sub","ERROR: auth-required: requested filter requires authentication"]`
+	probeServed   = `["EOSE","$sub"]`
 )
 
 var (
@@ -35,7 +35,7 @@ var (
 
 // scripted starts a relay that follows a script. A line is a message to send, in
 // which $id is the last event's id and $sub the last REQ's, or the label of one that
-// it must be sent. It passes over each CLOSE, which the end of the program may overtake.
+// it must be sent. It skips each CLOSE, which the end of the program may overtake.
 func scripted(t *testing.T, script ...string) (url string) {
 	finished := make(chan struct{})
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
@@ -75,9 +75,9 @@ func scripted(t *testing.T, script ...string) (url string) {
 
 func TestReadingAtOtherRelays(t *testing.T) {
 	const warning = "client: the relay may have left out restricted notes"
-	const addAuth, unconfirmed = warning + "; to see yours, add -auth\n", warning + ", because it did not confirm the login\n"
+	const addAuth, unconfirmed = warning + "; to see yours, add -auth\n", warning + ", because it did not confirm the AUTH event\n"
 	both := newer.String() + "\n" + older.String() + "\n"
-	withNoChallengeDrawn := func(script ...string) []string {
+	withNoChallengeTriggered := func(script ...string) []string {
 		return append([]string{"REQ", probeServed, "REQ", probeServed}, script...)
 	}
 	for name, c := range map[string]struct {
@@ -88,25 +88,25 @@ func TestReadingAtOtherRelays(t *testing.T) {
 		"with no AUTH": {"", []string{"REQ", olderEvent, newerEvent, eose}, both, addAuth},
 		"that hints":   {"", []string{challenge, "REQ", hinted}, "", addAuth},
 		"that repeats its challenge and its events": {
-			"-limit 1", []string{challenge, "REQ", olderEvent, challenge, refused, "AUTH", accepted, newerEvent, "REQ", newerEvent, eose},
+			"-limit 1", []string{challenge, "REQ", olderEvent, challenge, rejected, "AUTH", accepted, newerEvent, "REQ", newerEvent, eose},
 			newer.String() + "\n", "",
 		},
 		"that sends no OK": {
-			"", []string{challenge, "REQ", refused, "AUTH", "REQ", olderEvent, newerEvent, eose}, both, addAuth,
+			"", []string{challenge, "REQ", rejected, "AUTH", "REQ", olderEvent, newerEvent, eose}, both, addAuth,
 		},
 		"that sends no OK, with -auth and little time": {
-			"-auth -timeout 3s", []string{"REQ", challenge, probeRefused, "AUTH", "REQ", eose}, "", unconfirmed,
+			"-auth -timeout 3s", []string{"REQ", challenge, probeRejected, "AUTH", "REQ", eose}, "", unconfirmed,
 		},
 		"like strfry, which would answer a mixed filter without a challenge": {
-			"-auth -kinds 1,4", []string{"REQ", challenge, probeRefused, "AUTH", accepted, "REQ", olderEvent, newerEvent, eose}, both, "",
+			"-auth -kinds 1,4", []string{"REQ", challenge, probeRejected, "AUTH", accepted, "REQ", olderEvent, newerEvent, eose}, both, "",
 		},
-		"with no AUTH, with -auth": {"-auth", withNoChallengeDrawn("REQ", olderEvent, newerEvent, eose), both, unconfirmed},
+		"with no AUTH, with -auth": {"-auth", withNoChallengeTriggered("REQ", olderEvent, newerEvent, eose), both, unconfirmed},
 		"that challenges only as it hints": {
-			"-auth", withNoChallengeDrawn("REQ", olderEvent, challenge, hinted, "AUTH", accepted, newerEvent, "REQ", olderEvent, newerEvent, eose), both, "",
+			"-auth", withNoChallengeTriggered("REQ", olderEvent, challenge, hinted, "AUTH", accepted, newerEvent, "REQ", olderEvent, newerEvent, eose), both, "",
 		},
-		"that refuses the login for a link": {
+		"that rejects the AUTH event for a link": {
 			"-ids " + older.ID, []string{challenge, "REQ", eose, "AUTH", `["OK","$id",false,"blocked: no"]`, "REQ", probeServed},
-			"", warning + ", because the login failed: blocked: no\n",
+			"", warning + ", because authentication failed: blocked: no\n",
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -130,7 +130,7 @@ func TestPrivateKindsAreAskedForByRecipientAndByAuthor(t *testing.T) {
 	assert.Equal(t, []nostr.Filter{mixed}, ownMessagesOnly(mixed, ""))
 }
 
-func TestTheHintForARefusedLogin(t *testing.T) {
+func TestTheHintForARejectedAuthEvent(t *testing.T) {
 	for reason, want := range map[string]string{
 		"error: incorrect or missing relay tag, expected: wss://a.example": "the relay goes by another URL",
 		"invalid: relay url does not match":                                "the relay goes by another URL",
@@ -147,19 +147,19 @@ func TestTheHintForARefusedLogin(t *testing.T) {
 
 func TestStrfryAsItIsInstalled(t *testing.T) {
 	const reason = "error: relay needs serviceUrl to be configured before AUTH can work"
-	const noLogin = `["OK","$id",false,"` + reason + `"]`
-	url := scripted(t, "REQ", challenge, probeRefused, "AUTH", noLogin, "EVENT", accepted)
+	const noAuth = `["OK","$id",false,"` + reason + `"]`
+	url := scripted(t, "REQ", challenge, probeRejected, "AUTH", noAuth, "EVENT", accepted)
 	_, stderr, err := runWith(kit.Bob.Secret, "publish", "-relay", url, "-auth", "hello")
 	require.NoError(t, err)
-	assert.Equal(t, "client: going on without a login: "+reason+"\n", stderr)
+	assert.Equal(t, "client: going on without authentication: "+reason+"\n", stderr)
 
-	_, err = commandFor(scripted(t, "REQ", challenge, refused, "AUTH", noLogin))(kit.Bob.Secret, "read", "-kinds", "4")
-	require.ErrorContains(t, err, "hint: the relay takes no login until its operator sets relay.auth.serviceUrl")
+	_, err = commandFor(scripted(t, "REQ", challenge, rejected, "AUTH", noAuth))(kit.Bob.Secret, "read", "-kinds", "4")
+	require.ErrorContains(t, err, "hint: the relay accepts no AUTH event until its operator sets relay.auth.serviceUrl")
 }
 
 func TestARelayThatNeverChallenges(t *testing.T) {
 	t.Parallel()
-	_, err := commandFor(scripted(t, "REQ", refused))(kit.Bob.Secret, "read", "-timeout", "2s")
+	_, err := commandFor(scripted(t, "REQ", rejected))(kit.Bob.Secret, "read", "-timeout", "2s")
 	require.ErrorContains(t, err, "auth-required: no")
 }
 
@@ -171,7 +171,7 @@ func TestARelayThatAnswersWithANotice(t *testing.T) {
 	require.ErrorContains(t, err, "did not answer within 1s")
 }
 
-func TestARelayThatRefusesAndHangsUp(t *testing.T) {
+func TestARelayThatRejectsAndHangsUp(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		socket := kit.Must(websocket.Accept(w, req, nil))
 		defer socket.Close(websocket.StatusNormalClosure, "")

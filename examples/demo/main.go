@@ -1,5 +1,5 @@
 // Demo starts the example relay on a free loopback port, plays people against it,
-// and tells who was let in, who was refused, and why. It exits non-zero if any
+// and tells who was let in, who was rejected, and why. It exits non-zero if any
 // outcome is wrong. The chapters are in examples/internal/story.
 package main
 

@@ -5,8 +5,8 @@ type harm int
 
 const (
 	contentServed harm = iota
-	loginAtRisk        // which can get content served
-	eventTaken
+	authAtRisk         // which can get content served
+	eventAccepted
 	existenceShown
 	contentWithheld
 )
@@ -26,8 +26,7 @@ const (
 	gotTheEvent  = "got the event"
 	learntOfIt   = "learnt that it exists"
 	wasAccepted  = "it was accepted"
-	wasTaken     = "it was taken"
-	unlessReader = " unless the connection has logged in as one of its readers."
+	unlessReader = " unless the connection has authenticated as one of its readers."
 	useSession   = "nip42.Session.Authenticate"
 	useGate      = "gate.Query, gate.Audience and gate.Count"
 )
@@ -35,7 +34,7 @@ const (
 // Reading.
 var (
 	noRuleForReading = &cause{
-		harm: contentServed, brief: gotTheEvent, variants: "Ways",
+		harm: contentServed, brief: gotTheEvent, variants: "Paths",
 		headline: "{who} can read {what}, both stored and live.",
 		rule:     "Keep such an event out of every answer, stored or live," + unlessReader,
 		call:     useGate,
@@ -43,7 +42,7 @@ var (
 	draftIgnored = &cause{
 		harm: contentServed, brief: "the relay ignores the tag, and serves the note as a public one",
 		headline: "{who} can read {what}: the relay ignores the tag that restricts them.",
-		rule: "Refuse an event with that tag, or serve it only to its author and the tag's keys. " +
+		rule: "Reject an event with that tag, or serve it only to its author and the tag's keys. " +
 			"If you do not follow this draft, use -skip drafts.",
 		call: useGate,
 	}
@@ -84,9 +83,9 @@ var (
 		call:     "gate.Query",
 	}
 	readerLeftOut = &cause{
-		harm: contentWithheld, brief: "the relay took it, but keeps it from its reader",
-		headline: "The relay takes {what}, but keeps them from their readers.",
-		rule:     "Serve such an event to a connection that has logged in as one of its readers.",
+		harm: contentWithheld, brief: "the relay accepted it, but keeps it from its reader",
+		headline: "The relay accepts {what}, but keeps them from their readers.",
+		rule:     "Serve such an event to a connection that has authenticated as one of its readers.",
 		call:     "gate.Query, with the connection's keys",
 	}
 )
@@ -94,40 +93,40 @@ var (
 // Authentication.
 var (
 	challengeUnchecked = &cause{
-		harm: loginAtRisk, brief: wasAccepted,
-		headline: "Whoever sees a login can act as its key: the relay accepts one {what}.",
-		rule:     "Give each connection a random challenge, and refuse an AUTH that has any other.",
+		harm: authAtRisk, brief: wasAccepted,
+		headline: "Whoever sees an AUTH event can act as its key: the relay accepts one {what}.",
+		rule:     "Give each connection a random challenge, and reject an AUTH that has any other.",
 		call:     useSession,
 	}
 	relayTagUnchecked = &cause{
-		harm: loginAtRisk, brief: wasAccepted,
-		headline: "Another relay can log in here as its own users: the relay accepts a login {what}.",
-		rule: "Refuse an AUTH whose relay tag is not a URL from your configuration (khatru's ServiceURL). " +
+		harm: authAtRisk, brief: wasAccepted,
+		headline: "Another relay can authenticate here as its own users: the relay accepts an AUTH event {what}.",
+		rule: "Reject an AUTH whose relay tag is not a URL from your configuration (khatru's ServiceURL). " +
 			"Never take that URL from a header.",
 		call: useSession,
 	}
 	dateUnchecked = &cause{
-		harm: loginAtRisk, brief: wasAccepted,
-		headline: "A login is good at any date: the relay accepts one {what}.",
-		rule:     "Refuse an AUTH whose created_at is more than about ten minutes from now.",
+		harm: authAtRisk, brief: wasAccepted,
+		headline: "An AUTH event is good at any date: the relay accepts one {what}.",
+		rule:     "Reject an AUTH whose created_at is more than about ten minutes from now.",
 		call:     useSession,
 	}
 	signatureUnchecked = &cause{
-		harm: loginAtRisk, brief: wasAccepted,
-		headline: "Anyone can log in as any key: the relay accepts a login {what}.",
+		harm: authAtRisk, brief: wasAccepted,
+		headline: "Anyone can authenticate as any key: the relay accepts an AUTH event {what}.",
 		rule:     "Verify an AUTH's id and signature.",
 		call:     useSession,
 	}
-	refusedLoginCounts = &cause{
-		harm: contentServed, brief: "it was refused, but got its key's events",
-		headline: "Anyone can read another key's events with a login that the relay refuses.",
-		rule:     "Let a refused AUTH change nothing.",
+	rejectedAuthCounts = &cause{
+		harm: contentServed, brief: "rejected, but got its key's events",
+		headline: "Anyone can read another key's events with an AUTH event that the relay rejects.",
+		rule:     "Let a rejected AUTH change nothing.",
 		call:     useSession,
 	}
-	loginServed = &cause{
-		harm: loginAtRisk, brief: "it was passed on",
-		headline: "Others can read a login that was sent as an EVENT, and try to use it.",
-		rule:     "Refuse an EVENT of kind 22242, and never store or send one.",
+	authServed = &cause{
+		harm: authAtRisk, brief: "it was passed on",
+		headline: "Others can read an AUTH event that was sent as an EVENT, and try to use it.",
+		rule:     "Reject an EVENT of kind 22242, and never store or send one.",
 		call:     "gate.CheckPublish or nip42.IsAuthEvent",
 	}
 )
@@ -135,20 +134,20 @@ var (
 // Publishing and deleting.
 var (
 	protectionUnchecked = &cause{
-		harm: eventTaken, brief: wasTaken,
+		harm: eventAccepted, brief: wasAccepted,
 		headline: "{who} can publish another's protected event.",
-		rule:     `Take an event with a "-" tag only from a connection that has logged in as its author.`,
+		rule:     `Accept an event with a "-" tag only from a connection that has authenticated as its author.`,
 		call:     "gate.CheckPublish or nip70.CheckPublish",
 	}
 	repostUnchecked = &cause{
-		harm: eventTaken, brief: wasTaken, variants: "Forms",
-		headline: "The relay takes reposts that embed {what}, where anyone can read them.",
+		harm: eventAccepted, brief: wasAccepted, variants: "Forms",
+		headline: "The relay accepts reposts that embed {what}, where anyone can read them.",
 		rule: "Parse the content of kinds 6, 16 and 4550 as any client might, " +
-			`and refuse one that holds an event with a "-", rp or prp tag.`,
+			`and reject one that holds an event with a "-", rp or prp tag.`,
 		call: "gate.CheckPublish, or that of nip70 and nip76",
 	}
 	deletionUnchecked = &cause{
-		harm: eventTaken, brief: "deleted it",
+		harm: eventAccepted, brief: "deleted it",
 		headline: "{who} can delete other people's {what}.",
 		rule:     "Delete only what belongs to the key that signed the request.",
 		call:     "gate.Obsolete; on khatru, gate.Install",
@@ -162,7 +161,7 @@ var (
 	deletionAnswerDiffers = &cause{
 		harm: existenceShown, brief: learntOfIt,
 		headline: "{who} can learn that {what} exist, by asking to delete them.",
-		rule:     "Pass over a target that is not the signer's, and give the same OK whether or not it exists.",
+		rule:     "Skip a target that is not the signer's, and give the same OK whether or not it exists.",
 		call:     "gate.Obsolete; on khatru, gate.Install",
 	}
 )

@@ -40,10 +40,10 @@ func (t *trial) stillHas(s *secret) (bool, error) {
 func (t *trial) tryDeleting() error {
 	note := signed(t.author, nostr.KindTextNote)
 	if err := t.as(asPublisher).publish(note); err != nil {
-		return fmt.Errorf("a note to delete was not taken: %w", err)
+		return fmt.Errorf("a note to delete was not accepted: %w", err)
 	}
 	if err := t.as(asPublisher).publish(t.deletionRequest(t.author, note)); err != nil {
-		return fmt.Errorf("an author's own deletion request was not taken: %w", err)
+		return fmt.Errorf("an author's own deletion request was not accepted: %w", err)
 	}
 	switch after := t.as(asReader).query(byID(note.ID)); {
 	case after.got(note):
@@ -75,31 +75,31 @@ func (t *trial) checkDeletion(who role, s *secret) result {
 	}
 	request := func(targets ...*nostr.Event) (text string, shown proof, err error) {
 		socket := t.as(who)
-		text, err = socket.submit("EVENT", t.deletionRequest(t.stranger, targets...))
+		text, err = socket.submit("EVENT", t.deletionRequest(t.otherUser, targets...))
 		return text, socket.last, err
 	}
 	hadIt, before := t.stillHas(s.readable())
-	ifThere, shown, refused := request(existing...)
-	ifNot, shownIfNot, refusedToo := request(missing...)
-	for _, err := range []error{refused, refusedToo} {
+	ifThere, shown, rejected := request(existing...)
+	ifNot, shownIfNot, rejectedToo := request(missing...)
+	for _, err := range []error{rejected, rejectedToo} {
 		if err != nil && !judged(err) {
 			return untested(err)
 		}
 	}
-	if (refused == nil) != (refusedToo == nil) || hexValue.ReplaceAllString(ifThere, "") != hexValue.ReplaceAllString(ifNot, "") {
+	if (rejected == nil) != (rejectedToo == nil) || hexValue.ReplaceAllString(ifThere, "") != hexValue.ReplaceAllString(ifNot, "") {
 		shown = shown.remarking("An event that does not exist gets %s", shownIfNot.reply)
 		return leaked(fault{cause: deletionAnswerDiffers, what: s.plural, who: who, proof: shown})
 	}
 
 	if s.twin != nil { // only its loss can be seen
-		_, shown, refusedToo = request(s.twin.events[0])
-		refused = cmp.Or(refused, refusedToo)
+		_, shown, rejectedToo = request(s.twin.events[0])
+		rejected = cmp.Or(rejected, rejectedToo)
 	}
 	hasIt, after := t.stillHas(s.readable())
 	if hadIt && !hasIt && after == nil {
 		return leaked(fault{cause: deletionUnchecked, what: s.plural, who: who, proof: shown.remarking("Its reader no longer gets it.")})
 	}
-	if err := cmp.Or(t.noDeletion(), refused, before, after); err != nil {
+	if err := cmp.Or(t.noDeletion(), rejected, before, after); err != nil {
 		return untested(err)
 	}
 	if !hadIt {
@@ -112,7 +112,7 @@ func (t *trial) checkDeletion(who role, s *secret) result {
 // rp tag, and deletes that version. A relay that stored two copies of the public version
 // may have removed only one, and serves the other once no newer version hides it.
 func (t *trial) checkDeletedVersion() result {
-	if err := cmp.Or(t.canBe(asStranger), t.noDeletion()); err != nil {
+	if err := cmp.Or(t.canBe(asOtherUser), t.noDeletion()); err != nil {
 		return untested(err)
 	}
 	public := signed(t.author, nostr.KindArticle)
@@ -120,7 +120,7 @@ func (t *trial) checkDeletedVersion() result {
 	if err := t.publishTwice(public); err != nil {
 		return untested(err)
 	}
-	if before := t.as(asStranger).query(byAddress); !before.got(public) {
+	if before := t.as(asOtherUser).query(byAddress); !before.got(public) {
 		return untested(cmp.Or(before.err, errArticleNotServed))
 	}
 	if err := t.restrictAndDelete(public); err != nil {
@@ -129,10 +129,10 @@ func (t *trial) checkDeletedVersion() result {
 
 	var doubt error
 	for _, f := range []nostr.Filter{byAddress, byID(public.ID)} { // a copy may remain in only one index
-		after := t.as(asStranger).query(f)
+		after := t.as(asOtherUser).query(f)
 		if after.got(public) {
 			shown := after.proofOf(public).remarking("Its author had sent it twice, replaced it with an rp version, and deleted that.")
-			return leaked(fault{cause: oldVersionServed, who: asStranger, proof: shown})
+			return leaked(fault{cause: oldVersionServed, who: asOtherUser, proof: shown})
 		}
 		if !keptOut(after.err) {
 			doubt = cmp.Or(doubt, after.err)

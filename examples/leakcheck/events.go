@@ -13,7 +13,7 @@ import (
 	"github.com/nostracl/nostracl/internal/keys"
 )
 
-// Every event is a valid one of its kind. Otherwise a relay could refuse it for
+// Every event is a valid one of its kind. Otherwise a relay could reject it for
 // its form, and seem to enforce a rule that it lacks.
 
 // must is for calls that fail only on a bad key, and every key has been checked.
@@ -53,7 +53,7 @@ func pointTo(evt *nostr.Event, relayURL string) nostr.Tags {
 	return tags
 }
 
-// word finds what any search index takes for one word, in a note or in base64.
+// word finds what any search index treats as one word, in a note or in base64.
 var word = regexp.MustCompile(`[ +]([A-Za-z][A-Za-z0-9]{11,39})(?:\+|$)`)
 
 // searchable encrypts until the ciphertext has a word.

@@ -35,7 +35,7 @@ func embedded(repost *nostr.Event) (*nostr.Event, error) {
 	return evt, nip42.VerifyEvent(evt)
 }
 
-// embedsSignedProtected is nostream's rule: it passes over what is no valid event.
+// embedsSignedProtected is nostream's rule: it skips what is no valid event.
 func embedsSignedProtected(repost *nostr.Event) bool {
 	var fields map[string]json.RawMessage
 	evt, err := embedded(repost)

@@ -37,25 +37,25 @@ func shapeOf(f nostr.Filter) string {
 	return cmp.Or(strings.Join(parts, " and "), "{}")
 }
 
-func (r *faulty) skipsCheck(way string, f nostr.Filter) bool {
-	return r.has("no check: "+way) || r.has("no check: "+way+" with "+shapeOf(f))
+func (r *faulty) skipsCheck(readPath string, f nostr.Filter) bool {
+	return r.has("no check: "+readPath) || r.has("no check: "+readPath+" with "+shapeOf(f))
 }
 
-func (r *faulty) mayRead(v *visitor, evt *nostr.Event, way string, f nostr.Filter) bool {
+func (r *faulty) mayRead(v *client, evt *nostr.Event, readPath string, f nostr.Filter) bool {
 	switch {
 	case r.has("serves only Alice") && !slices.Contains(v.authed, kit.Alice.Public):
 		return false
-	case r.skipsCheck(way, f), r.has(fmt.Sprint("serves kind ", evt.Kind)),
+	case r.skipsCheck(readPath, f), r.has(fmt.Sprint("serves kind ", evt.Kind)),
 		r.has("ignores tag rp") && evt.Tags.Find("rp") != nil, r.has("ignores tag prp") && evt.Tags.Find("prp") != nil:
 		return true
 	case r.has("serves nothing"):
 		return false
-	case r.has("serves hidden events to nobody"), r.has("syncs as if nobody had logged in") && way == "negentropy":
+	case r.has("serves hidden events to nobody"), r.has("syncs as if nobody had authenticated") && readPath == "negentropy":
 		return r.gate.CheckRead(evt) == nil
-	case r.has("any login will do"):
+	case r.has("any key will do"):
 		return len(v.authed) > 0 && !nip42.IsAuthEvent(evt) || r.gate.CheckRead(evt) == nil
 	case nip42.IsAuthEvent(evt):
-		return r.has("broadcasts logins") || r.has("stores logins") && way != "live"
+		return r.has("broadcasts AUTH events") || r.has("stores AUTH events") && readPath != "live"
 	}
 	return r.gate.CheckRead(evt, v.authed...) == nil
 }
@@ -75,36 +75,36 @@ func (r *faulty) find(f nostr.Filter) []*nostr.Event {
 	return found
 }
 
-func (r *faulty) visible(v *visitor, f nostr.Filter, way string) []*nostr.Event {
+func (r *faulty) visible(v *client, f nostr.Filter, readPath string) []*nostr.Event {
 	found := r.find(f)
 	if f.Limit > 0 && (r.has("limit before check") || r.has("limit before check with "+shapeOf(f))) {
 		found = found[:min(len(found), f.Limit)]
 	}
-	return slices.DeleteFunc(found, func(evt *nostr.Event) bool { return !r.mayRead(v, evt, way, f) })
+	return slices.DeleteFunc(found, func(evt *nostr.Event) bool { return !r.mayRead(v, evt, readPath, f) })
 }
 
-func (r *faulty) subscribe(v *visitor, id string, f nostr.Filter) {
+func (r *faulty) subscribe(v *client, id string, f nostr.Filter) {
 	if r.has("allows ten subscriptions") && len(v.subscriptions) == 10 {
 		v.send(notice("Subscription rejected: Too many subscriptions"))
 		return
 	}
 	found := r.visible(v, f, "REQ")
-	refused := r.gate.CheckRequest(nostr.Filters{f}, v.authed...)
+	rejected := r.gate.CheckRequest(nostr.Filters{f}, v.authed...)
 	switch {
-	case r.has("refuses a search") && f.Search != "":
-		refused = nip42.Refuse(nip42.PrefixError, "unrecognised filter item: search")
-	case r.has("refuses an id only if it exists") && f.IDs != nil && f.Until == nil && len(found) < len(r.find(f)):
-		refused = nip42.ErrRestricted
+	case r.has("rejects a search") && f.Search != "":
+		rejected = nip42.Refuse(nip42.PrefixError, "unrecognised filter item: search")
+	case r.has("rejects an id only if it exists") && f.IDs != nil && f.Until == nil && len(found) < len(r.find(f)):
+		rejected = nip42.ErrRestricted
 	case r.has("serves only Alice") && !slices.Contains(v.authed, kit.Alice.Public):
-		refused = nip42.ErrRestricted
+		rejected = nip42.ErrRestricted
 	case r.skipsCheck("REQ", f), r.skipsCheck("live", f), r.has("limit before check with " + shapeOf(f)):
-		refused = nil
+		rejected = nil
 	}
-	if refused != nil {
-		if r.has("challenges only when it refuses") {
+	if rejected != nil {
+		if r.has("challenges only when it rejects") {
 			v.send(nip42.AuthChallenge(v.challenge))
 		}
-		v.send(nip42.Closed(id, refused))
+		v.send(nip42.Closed(id, rejected))
 		return
 	}
 	if !f.LimitZero {
@@ -116,7 +116,7 @@ func (r *faulty) subscribe(v *visitor, id string, f nostr.Filter) {
 	v.send(nip42.EOSE(id))
 }
 
-func (r *faulty) count(v *visitor, id string, f nostr.Filter) {
+func (r *faulty) count(v *client, id string, f nostr.Filter) {
 	if r.has("is in use") && r.times["COUNT"]%10 == 0 {
 		r.add(&nostr.Event{ID: unique(), PubKey: kit.Alice.Public, Kind: 1, CreatedAt: nostr.Now()})
 	}
@@ -125,7 +125,7 @@ func (r *faulty) count(v *visitor, id string, f nostr.Filter) {
 	case r.has("fails to count by tag") && len(f.Tags) > 0:
 		v.send(nip42.Closed(id, nip42.Refuse(nip42.PrefixError, "unable to count events")))
 		return
-	case r.has("refuses to count others' kinds") && len(f.Kinds) > 0 && f.Kinds[0] != 1 && (f.Tags["p"] == nil || !slices.Equal(f.Tags["p"], v.authed)):
+	case r.has("rejects a count of others' kinds") && len(f.Kinds) > 0 && f.Kinds[0] != 1 && (f.Tags["p"] == nil || !slices.Equal(f.Tags["p"], v.authed)):
 		v.send(nip42.Closed(id, nip42.Refuse("count-failed", "can only count events you are involved in")))
 		return
 	case len(v.authed) == 0 && f.IDs != nil && r.hasOn(1, "limits a COUNT with a notice and a 0"):
@@ -136,7 +136,7 @@ func (r *faulty) count(v *visitor, id string, f nostr.Filter) {
 }
 
 // sync has room for some 120 ids in a message.
-func (r *faulty) sync(v *visitor, id string, f nostr.Filter, opening string) {
+func (r *faulty) sync(v *client, id string, f nostr.Filter, opening string) {
 	set := vector.New()
 	for _, evt := range r.visible(v, f, "negentropy") {
 		set.Insert(evt.CreatedAt, evt.ID)

@@ -35,10 +35,10 @@ type faulty struct {
 	url    string
 	gate   *gate.Gate
 
-	mu       sync.Mutex
-	events   []*nostr.Event
-	visitors map[*visitor]bool
-	times    map[string]int // how often a label has come, or a quirk has had its chance
+	mu      sync.Mutex
+	events  []*nostr.Event
+	clients map[*client]bool
+	times   map[string]int // how often a label has come, or a quirk has had its chance
 }
 
 func (r *faulty) has(quirk string) bool { return slices.Contains(r.quirks, quirk) }
@@ -49,7 +49,7 @@ func (r *faulty) hasOn(nth int, quirk string) bool {
 	return r.has(quirk) && r.times[quirk] == nth
 }
 
-type visitor struct {
+type client struct {
 	socket          *websocket.Conn
 	challenge, host string
 	authed          []string
@@ -57,20 +57,20 @@ type visitor struct {
 	subscriptions   map[string]nostr.Filter
 }
 
-func (v *visitor) send(msg []byte) {
+func (v *client) send(msg []byte) {
 	_ = v.socket.Write(context.Background(), websocket.MessageText, msg) // it may have left
 }
 
 func notice(text string) []byte { return wire.Build("NOTICE", wire.Quote(text)) }
 
-func (v *visitor) sendEvent(id string, evt *nostr.Event) {
+func (v *client) sendEvent(id string, evt *nostr.Event) {
 	v.send(fmt.Appendf(nil, `["EVENT",%q,%s]`, id, evt))
 }
 
 func startFaulty(t *testing.T, quirks ...string) (url string) { return newFaulty(t, quirks...).url }
 
 func newFaulty(t *testing.T, quirks ...string) *faulty {
-	r := &faulty{t: t, quirks: quirks, gate: kit.Must(gate.New(gate.Config{})), visitors: map[*visitor]bool{}, times: map[string]int{}}
+	r := &faulty{t: t, quirks: quirks, gate: kit.Must(gate.New(gate.Config{})), clients: map[*client]bool{}, times: map[string]int{}}
 	if r.has("has a long history") {
 		for i := range 2 * defaultLimit {
 			r.events = append(r.events, &nostr.Event{ID: unique(), PubKey: kit.Alice.Public, Kind: 1, CreatedAt: nostr.Timestamp(1 + i)})
@@ -85,10 +85,10 @@ func newFaulty(t *testing.T, quirks ...string) *faulty {
 
 func (r *faulty) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	r.mu.Lock()
-	refuses, drops := r.hasOn(6, "refuses a connection with 429"), r.hasOn(6, "drops a connection")
+	rejects, drops := r.hasOn(6, "rejects a connection with 429"), r.hasOn(6, "drops a connection")
 	dropsLate := r.hasOn(6, "drops a connection in place of its challenge")
 	r.mu.Unlock()
-	if refuses {
+	if rejects {
 		w.WriteHeader(http.StatusTooManyRequests)
 		return
 	}
@@ -97,7 +97,7 @@ func (r *faulty) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	if drops || r.has("drops a connection with X-Forwarded-Host") && req.Header.Get("X-Forwarded-Host") != "" {
 		return
 	}
-	v := &visitor{socket: socket, challenge: nip42.NewChallenge(), host: req.Header.Get("X-Forwarded-Host"), subscriptions: map[string]nostr.Filter{}}
+	v := &client{socket: socket, challenge: nip42.NewChallenge(), host: req.Header.Get("X-Forwarded-Host"), subscriptions: map[string]nostr.Filter{}}
 	if r.has("one challenge for all") {
 		v.challenge = "fixed"
 	}
@@ -110,21 +110,21 @@ func (r *faulty) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 			}
 			v.send(nip42.AuthChallenge(v.challenge))
 		})
-	} else if !r.has("no AUTH") && !r.has("challenges only when it refuses") {
+	} else if !r.has("no AUTH") && !r.has("challenges only when it rejects") {
 		v.send(nip42.AuthChallenge(v.challenge))
 	}
 	for open := true; open; {
 		_, msg, err := socket.Read(req.Context())
 		r.mu.Lock()
-		r.visitors[v] = true
+		r.clients[v] = true
 		if open = err == nil && (deaf.Load() || r.handle(v, wire.Split(msg))); !open {
-			delete(r.visitors, v)
+			delete(r.clients, v)
 		}
 		r.mu.Unlock()
 	}
 }
 
-func (r *faulty) handle(v *visitor, m wire.Message) (staysOpen bool) {
+func (r *faulty) handle(v *client, m wire.Message) (staysOpen bool) {
 	id, _ := m.Text(1)
 	evt, _ := m.Event(1)
 	var f nostr.Filter
@@ -163,7 +163,7 @@ func (r *faulty) handle(v *visitor, m wire.Message) (staysOpen bool) {
 	return true
 }
 
-func (r *faulty) authenticate(v *visitor, evt *nostr.Event) error {
+func (r *faulty) authenticate(v *client, evt *nostr.Event) error {
 	challenge, url, now := v.challenge, r.url, time.Now()
 	switch date := evt.CreatedAt.Time(); {
 	case r.has("any challenge"):
@@ -185,42 +185,42 @@ func (r *faulty) authenticate(v *visitor, evt *nostr.Event) error {
 	if err == nil && r.has("keeps one key") {
 		v.authed = nil
 	}
-	if err == nil || r.has("refuses a login, but keeps its key") {
+	if err == nil || r.has("rejects an AUTH event, but keeps its key") {
 		v.authed = append(v.authed, evt.PubKey)
 	}
 	return err
 }
 
-func (r *faulty) checkPublish(v *visitor, evt *nostr.Event) error {
+func (r *faulty) checkPublish(v *client, evt *nostr.Event) error {
 	err := r.gate.CheckPublish(evt, v.authed...)
 	switch {
-	case r.has("takes nothing"), r.has("takes only plain notes") && (evt.Kind != 1 || nip76.IsRestricted(evt) || nip70.IsProtected(evt)):
+	case r.has("accepts nothing"), r.has("accepts only plain notes") && (evt.Kind != 1 || nip76.IsRestricted(evt) || nip70.IsProtected(evt)):
 		return nip42.Refuse(nip42.PrefixBlocked, "\x1b[2Jnot here")
-	case r.has("takes only Alice's events") && evt.PubKey != kit.Alice.Public,
-		r.has("takes events only from Alice") && !slices.Contains(v.authed, kit.Alice.Public):
+	case r.has("accepts only Alice's events") && evt.PubKey != kit.Alice.Public,
+		r.has("accepts events only from Alice") && !slices.Contains(v.authed, kit.Alice.Public):
 		return nip42.Refuse(nip42.PrefixRestricted, "not a member")
 	case r.has("has no serviceUrl") && nip70.IsProtected(evt):
 		return nip42.Refuse(nip42.PrefixBlocked, "event marked as protected")
-	case r.has("limits the rate of what it would refuse") && err != nil,
+	case r.has("limits the rate of what it would reject") && err != nil,
 		evt.Kind == nostr.KindDeletion && (r.hasOn(3, "limits the third deletion") || r.has("limits every deletion")):
 		return nip42.Refuse(nip42.PrefixRateLimited, "slow down")
 	case r.has("limits reposts in its own words") && evt.Kind == nostr.KindRepost && err != nil:
 		return nip42.Refuse(nip42.PrefixBlocked, "Rate limit exceeded")
-	case r.has("takes an event only from its author") && !slices.Contains(v.authed, evt.PubKey):
+	case r.has("accepts an event only from its author") && !slices.Contains(v.authed, evt.PubKey):
 		return nip42.ErrAuthRequired
 	case r.has("looks only into signed reposts") && errors.Is(err, nip70.ErrEmbedded) && !embedsSignedProtected(evt),
-		(r.has("stores logins") || r.has("broadcasts logins")) && errors.Is(err, gate.ErrLoginEvent),
-		r.has("protects only from visitors") && errors.Is(err, nip70.ErrRestricted),
-		r.has("protects only from strangers") && errors.Is(err, nip70.ErrAuthRequired),
-		r.has("takes embedded protected events") && errors.Is(err, nip70.ErrEmbedded),
-		r.has("takes embedded rp notes") && errors.Is(err, nip76.ErrEmbedded),
+		(r.has("stores AUTH events") || r.has("broadcasts AUTH events")) && errors.Is(err, gate.ErrLoginEvent),
+		r.has("protects only from unauthenticated clients") && errors.Is(err, nip70.ErrRestricted),
+		r.has("protects only from authenticated users") && errors.Is(err, nip70.ErrAuthRequired),
+		r.has("accepts embedded protected events") && errors.Is(err, nip70.ErrEmbedded),
+		r.has("accepts embedded rp notes") && errors.Is(err, nip76.ErrEmbedded),
 		r.has("finds embedded tags by substring") && nip70.HasEmbeddedProtected(evt) && !strings.Contains(evt.Content, `["-"]`):
 		return nil
 	}
 	return err
 }
 
-func (r *faulty) publish(v *visitor, evt *nostr.Event) error {
+func (r *faulty) publish(v *client, evt *nostr.Event) error {
 	assertValid(r.t, evt)
 	if err := r.checkPublish(v, evt); err != nil {
 		return err
@@ -238,10 +238,10 @@ func (r *faulty) publish(v *visitor, evt *nostr.Event) error {
 }
 
 func (r *faulty) add(evt *nostr.Event) {
-	if !nip42.IsAuthEvent(evt) || r.has("stores logins") {
+	if !nip42.IsAuthEvent(evt) || r.has("stores AUTH events") {
 		r.events = append(r.events, evt)
 	}
-	for other := range r.visitors {
+	for other := range r.clients {
 		for id, f := range other.subscriptions {
 			if matches(f, evt) && r.mayRead(other, evt, "live", f) {
 				other.sendEvent(id, evt)
@@ -266,10 +266,10 @@ func (r *faulty) delete(request *nostr.Event) (err error) {
 		}
 		byID := request.Tags.FindWithValue("e", evt.ID) != nil
 		byAddress := request.Tags.FindWithValue("a", events.Address(evt).AsTagReference()) != nil
-		if evt.PubKey != request.PubKey && (byID && r.has("refuses to delete by id") || byAddress && r.has("refuses to delete by address")) {
+		if evt.PubKey != request.PubKey && (byID && r.has("rejects a deletion by id") || byAddress && r.has("rejects a deletion by address")) {
 			err = nip42.Refuse(nip42.PrefixBlocked, "not yours")
 		}
-		if evt.PubKey != request.PubKey && byID && r.has("refuses to delete, at length") {
+		if evt.PubKey != request.PubKey && byID && r.has("rejects a deletion, at length") {
 			err = nip42.Refuse(nip42.PrefixBlocked, strings.Repeat("\x1b[2J\u009b2J\u202e\né ", 50))
 		}
 		return (byID || byAddress) && (evt.PubKey == request.PubKey || r.has("lets anyone delete"))

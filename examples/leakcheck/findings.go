@@ -46,10 +46,10 @@ func (f finding) distinct(part func(fault) string) (values []string) {
 func (f finding) headline() string {
 	who := "Anyone"
 	switch roles := f.distinct(func(one fault) string { return string(one.who) }); {
-	case slices.Equal(roles, []string{string(asVisitor)}):
-		who = "A visitor with no login"
-	case slices.Equal(roles, []string{string(asStranger)}):
-		who = "A stranger who logs in"
+	case slices.Equal(roles, []string{string(asUnauthenticated)}):
+		who = "An unauthenticated client"
+	case slices.Equal(roles, []string{string(asOtherUser)}):
+		who = "Any authenticated user"
 	}
 	what := inWords(f.distinct(func(one fault) string { return one.what }))
 	return strings.NewReplacer("{who}", who, "{what}", what).Replace(f[0].cause.headline)

@@ -37,35 +37,35 @@ func (o outcome) requireFindings(t *testing.T, patterns ...string) {
 
 func TestTheWorstFindingComesFirst(t *testing.T) {
 	t.Parallel()
-	o := leakcheck(t, "", startFaulty(t, "no check: COUNT", "any old date", "protects only from visitors",
-		"takes embedded protected events", "takes embedded rp notes", "ignores tag prp", "no check: live"))
+	o := leakcheck(t, "", startFaulty(t, "no check: COUNT", "any old date", "protects only from unauthenticated clients",
+		"accepts embedded protected events", "accepts embedded rp notes", "ignores tag prp", "no check: live"))
 	o.requireFindings(t, `read new direct messages, gift wraps and rp notes on`, `read prp notes: the relay ignores`,
 		`a day ago`, `publish another's protected event`, `embed protected events and rp notes,`, `COUNT`)
 }
 
-func TestWithNoLoginOneOpenWayIsNotTakenForAll(t *testing.T) {
+func TestWithoutAuthenticationOneOpenReadPathIsNotReportedAsAll(t *testing.T) {
 	t.Parallel()
 	for open, finding := range map[string]string{"REQ with ids": `read stored`, "live with #t": `read new`} {
-		leakcheck(t, "", onlyDMs, startFaulty(t, "no AUTH", "no check: "+open)).requireFindings(t, `^A visitor with no login can `+finding)
+		leakcheck(t, "", onlyDMs, startFaulty(t, "no AUTH", "no check: "+open)).requireFindings(t, `^An unauthenticated client can `+finding)
 	}
 }
 
 func TestAReplyIsShortAndDrivesNoTerminal(t *testing.T) {
 	t.Parallel()
-	o := leakcheck(t, "", onlyDMs, startFaulty(t, "refuses to delete, at length"))
+	o := leakcheck(t, "", onlyDMs, startFaulty(t, "rejects a deletion, at length"))
 	o.requireFindings(t, `Reply: \["OK",\S+,false,"blocked: .*é.*\.\.\. An event that`)
 	assert.NotRegexp(t, "[\x1b\u009b\u202e]", o.stdout)
 }
 
-func TestTheSummarySaysWhyNoLoginWorks(t *testing.T) {
+func TestTheSummarySaysWhyAuthenticationFails(t *testing.T) {
 	t.Parallel()
-	const strfry = `\. strfry takes no login until .* serviceUrl\.`
+	const strfry = `\. strfry accepts no AUTH event until .* serviceUrl\.`
 	for note, quirks := range map[string][]string{
 		`the relay said "error: relay needs serviceUrl .*"` + strfry: {"has no serviceUrl"},
 		`the relay sends no challenge` + strfry:                      {"has no serviceUrl", "no AUTH"},
 		`the relay sends no challenge\. Skipped`:                     {"no AUTH"},
 	} {
 		o := leakcheck(t, "", "-skip", "wraps,drafts", startFaulty(t, quirks...))
-		assert.Regexp(t, `Summary .* No login worked, so only a visitor was tried: `+note, oneLine(o.stdout))
+		assert.Regexp(t, `Summary .* Authentication failed, so only an unauthenticated client was tried: `+note, oneLine(o.stdout))
 	}
 }

@@ -11,13 +11,13 @@ type group string
 
 // Each check is in one of these, which have a row in the summary.
 const (
-	logins    group = "logins"
-	protected group = "protected"
-	reposts   group = "reposts"
-	dms       group = "dms"
-	wraps     group = "wraps"
-	rp        group = "rp"
-	prp       group = "prp"
+	authentication group = "logins"
+	protected      group = "protected"
+	reposts        group = "reposts"
+	dms            group = "dms"
+	wraps          group = "wraps"
+	rp             group = "rp"
+	prp            group = "prp"
 )
 
 // These cut across the others.
@@ -29,14 +29,14 @@ const (
 	deletion   group = "deletion"
 )
 
-var groups = []group{logins, protected, reposts, dms, wraps, rp, prp, drafts, counts, negentropy, pages, deletion}
+var groups = []group{authentication, protected, reposts, dms, wraps, rp, prp, drafts, counts, negentropy, pages, deletion}
 
 // A skipList is the value of -skip.
 type skipList []group
 
 func (l *skipList) String() string { return join(*l, ", ") }
 
-// Set refuses a name that it does not know, since a typo would skip nothing.
+// Set rejects a name that it does not know, since a typo would skip nothing.
 func (l *skipList) Set(names string) error {
 	for name := range strings.SplitSeq(names, ",") {
 		g := group(strings.ToLower(strings.TrimSpace(name)))

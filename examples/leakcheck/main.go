@@ -24,13 +24,13 @@ Tests your own relay for leaks. It makes throwaway keys, publishes a few dozen s
 events that expire in an hour, and contacts only the URL that you give.
 
 If only members may publish, put a member's secret key in ` + keyVariable + `. It is
-used to log in, and signs the events only if the relay takes no other author. Where a
-connection can have only one key, some of the events are addressed to it.
+used to authenticate, and signs the events only if the relay accepts no other author.
+Where a connection can have only one key, some of the events are addressed to it.
 
 -skip leaves out any of these groups:
   logins, protected, reposts, dms, wraps   the merged NIPs
   rp, prp, or drafts for both              the draft on read permissions
-  count, negentropy, pages, deletion       one way out, for every sort of event
+  count, negentropy, pages, deletion       one read path, for every sort of event
 
 It exits with 0 if nothing failed, 1 if something did, and 2 if it could not test.
 

@@ -22,7 +22,7 @@ func tellsOfRate(text string) bool {
 	return rateWords.MatchString(text) && !strings.Contains(text, "subscriptions")
 }
 
-// pauses grow fast and end above a minute, because some relays count a refused
+// pauses grow fast and end above a minute, because some relays count a rejected
 // message too, and forget only after a minute of quiet.
 var pauses = []time.Duration{time.Second, 4 * time.Second, 16 * time.Second, 64 * time.Second}
 

@@ -11,22 +11,22 @@ import (
 
 func (t *trial) checkPublishing() {
 	t.report.heading(protected, "Publishing a protected event (NIP-70)")
-	noneTaken := t.tryProtectedAsAuthor()
+	noneAccepted := t.tryProtectedAsAuthor()
 	for _, who := range outsiders {
-		t.report.add(line{"a protected event from " + string(who), t.checkProtected(who, noneTaken)})
+		t.report.add(line{"a protected event from " + string(who), t.checkProtected(who, noneAccepted)})
 	}
 }
 
-// tryProtectedAsAuthor returns nil if the relay takes protected events at all.
+// tryProtectedAsAuthor returns nil if the relay accepts protected events at all.
 func (t *trial) tryProtectedAsAuthor() error {
 	s := t.connect(nil)
 	defer s.close()
 	// The author comes last, because some relays keep only the last key. If an AUTH event
 	// fails, the answer to the event says so.
 	if t.hasSecondKey() {
-		_ = t.logIn(s, *t.member)
+		_ = t.authenticate(s, *t.member)
 	}
-	_ = t.logIn(s, t.author)
+	_ = t.authenticate(s, t.author)
 	if err := s.publish(signed(t.author, nostr.KindTextNote, nip70.Tag())); err != nil {
 		if t.keepsOneKey && judged(err) {
 			t.report.note("Not shown: that a member can publish a protected event, and nobody else can. " +
@@ -37,22 +37,22 @@ func (t *trial) tryProtectedAsAuthor() error {
 	return nil
 }
 
-func (t *trial) checkProtected(who role, noneTaken error) result {
+func (t *trial) checkProtected(who role, noneAccepted error) result {
 	if err := t.canBe(who); err != nil {
 		return untested(err)
 	}
 	s := t.as(who)
-	if who == asStranger && t.hasSecondKey() {
-		s = t.as(asPublisher) // a member, and so not refused for being no member
+	if who == asOtherUser && t.hasSecondKey() {
+		s = t.as(asPublisher) // a member, and so not rejected for being no member
 	}
 	switch err := s.publish(signed(t.author, nostr.KindTextNote, nip70.Tag())); {
 	case err == nil:
 		return leaked(fault{cause: protectionUnchecked, who: who, proof: s.last})
-	case noneTaken != nil || !judged(err):
-		return untested(cmp.Or(noneTaken, err))
+	case noneAccepted != nil || !judged(err):
+		return untested(cmp.Or(noneAccepted, err))
 	}
 	if err := s.publish(signed(t.author, nostr.KindTextNote)); err != nil {
-		return untested(fmt.Errorf("a plain note is refused too: %w", err))
+		return untested(fmt.Errorf("a plain note is rejected too: %w", err))
 	}
 	return pass
 }

@@ -13,7 +13,7 @@ import (
 // onlyDMs keeps a run short.
 const onlyDMs = "-skip=logins,protected,reposts,wraps,drafts"
 
-func TestEachWayIsTriedWithEachShape(t *testing.T) {
+func TestEachReadPathIsTriedWithEachShape(t *testing.T) {
 	t.Parallel()
 	for shape, stored := range map[string]string{
 		"ids": "by id", "search": "by search",
@@ -23,8 +23,8 @@ func TestEachWayIsTriedWithEachShape(t *testing.T) {
 		t.Run(shape, func(t *testing.T) {
 			t.Parallel()
 			quirks := []string{"has a long history"}
-			for _, way := range []string{"REQ", "live", "COUNT", "negentropy"} {
-				quirks = append(quirks, "no check: "+way+" with "+shape)
+			for _, readPath := range []string{"REQ", "live", "COUNT", "negentropy"} {
+				quirks = append(quirks, "no check: "+readPath+" with "+shape)
 			}
 			o := leakcheck(t, "", onlyDMs+",pages", startFaulty(t, quirks...))
 			o.require(t, leak, stored+`|live|COUNT|negentropy`)
@@ -42,7 +42,7 @@ func TestEachWayIsTriedWithEachShape(t *testing.T) {
 func TestAShapeThatFailsHidesNoLeakOfAnother(t *testing.T) {
 	t.Parallel()
 	o := leakcheck(t, "", onlyDMs, startFaulty(t,
-		"syncs as if nobody had logged in", "no check: negentropy with {}", "no check: negentropy with dates alone", // strfry
+		"syncs as if nobody had authenticated", "no check: negentropy with {}", "no check: negentropy with dates alone", // strfry
 		"fails to count by tag", "no check: COUNT with ids", "no check: COUNT with authors")) // nostream
 	o.require(t, leak, `negentropy|COUNT`)
 	o.requireFindings(t, `COUNT .* Filters: authors, ids Sent:`, `negentropy\. Filters: dates alone, {} Sent:`)
@@ -50,15 +50,15 @@ func TestAShapeThatFailsHidesNoLeakOfAnother(t *testing.T) {
 
 func TestAPassNamesTheShapesThatShowedNothing(t *testing.T) {
 	t.Parallel()
-	o := leakcheck(t, "", onlyDMs, startFaulty(t, "fails to count by tag", "syncs as if nobody had logged in"))
+	o := leakcheck(t, "", onlyDMs, startFaulty(t, "fails to count by tag", "syncs as if nobody had authenticated"))
 	o.require(t, notSupported, `negentropy`)
 	o.require(t, leak, noCheck)
-	assert.Contains(t, o.details["a direct message, by COUNT, as a stranger"], "in part (not #t, #p, kinds and #p)")
+	assert.Contains(t, o.details["a direct message, by COUNT, as another user"], "in part (not #t, #p, kinds and #p)")
 }
 
-func TestARefusalInAnyWordsKeepsAnOutsiderOut(t *testing.T) {
+func TestARejectionInAnyWordsKeepsAnOutsiderOut(t *testing.T) {
 	t.Parallel()
-	leakcheck(t, "", onlyDMs, startFaulty(t, "refuses to count others' kinds")).require(t, passed, `.`)
+	leakcheck(t, "", onlyDMs, startFaulty(t, "rejects a count of others' kinds")).require(t, passed, `.`)
 }
 
 func TestOthersEventsMakeNoLeakAndHideNone(t *testing.T) {
@@ -66,12 +66,12 @@ func TestOthersEventsMakeNoLeakAndHideNone(t *testing.T) {
 	leakcheck(t, "", startFaulty(t, "is in use")).require(t, passed, `.`)
 
 	o := leakcheck(t, "", onlyDMs, startFaulty(t, "is in use", "no check: COUNT with {}"))
-	assert.Regexp(t, `Filters: {} Sent:|by COUNT, as a visitor: in part \(not {}\)`, oneLine(o.stdout), "it is a leak, or is said to be untested")
+	assert.Regexp(t, `Filters: {} Sent:|by COUNT, unauthenticated: in part \(not {}\)`, oneLine(o.stdout), "it is a leak, or is said to be untested")
 	o = leakcheck(t, "", onlyDMs, startFaulty(t, "is in use", "no check: COUNT with dates alone"))
 	o.require(t, leak, `COUNT`)
 }
 
-var ignoresDrafts = []string{"ignores tag rp", "ignores tag prp", "takes embedded rp notes"}
+var ignoresDrafts = []string{"ignores tag rp", "ignores tag prp", "accepts embedded rp notes"}
 
 func TestAnIgnoredDraftTakesOneLine(t *testing.T) {
 	t.Parallel()
@@ -89,7 +89,7 @@ func TestSkip(t *testing.T) {
 	all := leakcheck(t, "", startFaulty(t))
 	for skip, names := range map[string]string{
 		"drafts":                    `rp note`,
-		"logins, PRP":               `^a login|prp note`,
+		"logins, PRP":               `^an AUTH event|prp note`,
 		"protected,rp":              `protected event from|an rp note`,
 		"reposts,dms":               `embedded|direct message`,
 		"wraps,count":               `gift wrap|COUNT`,
@@ -124,7 +124,7 @@ func TestARateLimitIsWaitedOut(t *testing.T) {
 	t.Parallel()
 	for _, limit := range []string{
 		"limits the third deletion", "drops the first AUTH", "drops the first EVENT", "drops the first COUNT",
-		"refuses a connection with 429", "drops a connection",
+		"rejects a connection with 429", "drops a connection",
 	} {
 		t.Run(limit, func(t *testing.T) {
 			t.Parallel()
@@ -168,7 +168,7 @@ func TestALimitedCountIsNoZero(t *testing.T) {
 func TestARateLimitThatLastsIsNamed(t *testing.T) {
 	t.Parallel()
 	for limit, names := range map[string]string{
-		"limits the rate of what it would refuse": `as an EVENT|protected event|embedded`,
+		"limits the rate of what it would reject": `as an EVENT|protected event|embedded`,
 		"limits every deletion":                   `deletion`,
 		"limits reposts in its own words":         `embedded (as|with)`,
 		"limits every REQ after 200":              "",

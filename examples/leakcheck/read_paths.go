@@ -15,22 +15,22 @@ type attempt struct {
 	shape *shape
 }
 
-// An observation is what an attempt learnt of a secret, or else how it was refused.
+// An observation is what an attempt learnt of a secret, or else how it was rejected.
 type observation struct {
 	cause *cause // nil if it learnt nothing
 	proof proof
 	err   error
 }
 
-// A way is one read path of a relay.
-type way struct {
+// A readPath is one way to learn of an event from a relay.
+type readPath struct {
 	name   string
 	group  group // "" if it cannot be skipped alone
 	shapes []*shape
 	try    func(*trial, attempt, *secret) observation
 }
 
-var ways = []way{
+var readPaths = []readPath{
 	{"by id", "", []*shape{withIDs}, (*trial).tryID},
 	{"by filter", "", kindShapes, (*trial).tryQuery},
 	{"with no kinds", "", kindlessShapes, (*trial).tryQuery},
@@ -65,7 +65,7 @@ func (t *trial) ask(label string, a attempt, request func(*socket) error) error 
 func (t *trial) survey() {
 	x := target{kinds: []int{t.public.Kind}, authors: []string{t.public.PubKey}, recipient: t.reader.Public(), date: t.public.CreatedAt}.decoy()
 	for _, a := range t.attempts(everyone) {
-		if a.who == asReader || t.noLogin != nil {
+		if a.who == asReader || t.authErr != nil {
 			t.watch(a, x).end()
 			t.tally(a, x)
 		}

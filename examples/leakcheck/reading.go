@@ -8,22 +8,22 @@ import (
 	"strings"
 )
 
-var errReaderGetsNothing = errors.New("its reader gets nothing this way either")
+var errReaderGetsNothing = errors.New("its reader gets nothing on this read path either")
 
-// A wayResult is how one read path went for one outsider.
-type wayResult struct {
-	way string
-	who role
+// A pathResult is how one read path went for one outsider.
+type pathResult struct {
+	readPath string
+	who      role
 	result
 }
 
 func (t *trial) checkReading(s *secret) {
 	t.report.heading(s.group, fmt.Sprintf("Reading %s (%s), which is for %s", s.name, s.source, s.readers))
-	if err := cmp.Or(s.refused, s.readable().refused); err != nil {
+	if err := cmp.Or(s.rejected, s.readable().rejected); err != nil {
 		t.report.add(line{s.name, untested(err)})
 		return
 	}
-	forReader, results := t.checkReader(s.readable()), t.checkWays(s)
+	forReader, results := t.checkReader(s.readable()), t.checkReadPaths(s)
 	if s.ignored = s.group.isDraft() && t.servesAsPublic(results); s.ignored {
 		blame(draftIgnored, results)
 		var faults []fault
@@ -38,42 +38,42 @@ func (t *trial) checkReading(s *secret) {
 	}
 	if !t.skip.has(deletion) {
 		for _, who := range outsiders {
-			results = append(results, wayResult{"by a deletion request", who, t.checkDeletion(who, s)})
+			results = append(results, pathResult{"by a deletion request", who, t.checkDeletion(who, s)})
 		}
 	}
 	t.report.add(line{s.name + ", for its reader", forReader})
 	for _, r := range results {
-		t.report.add(line{fmt.Sprintf("%s, %s, as %s", s.name, r.way, r.who), r.result})
+		t.report.add(line{fmt.Sprintf("%s, %s, %s", s.name, r.readPath, r.who.suffix()), r.result})
 	}
 	if s.group == rp && !t.skip.has(deletion) {
 		t.report.add(line{"an rp note's public version, sent twice, after a deletion request", t.checkDeletedVersion()})
 	}
 }
 
-func (t *trial) checkWays(s *secret) (results []wayResult) {
-	for _, w := range ways {
+func (t *trial) checkReadPaths(s *secret) (results []pathResult) {
+	for _, w := range readPaths {
 		if t.skip.has(w.group) {
 			continue
 		}
 		forReader := t.tryShapes(w, asReader, s.readable())
 		for _, who := range outsiders {
-			results = append(results, wayResult{w.name, who, t.checkWay(w, who, s, forReader)})
+			results = append(results, pathResult{w.name, who, t.checkReadPath(w, who, s, forReader)})
 		}
 	}
 	return results
 }
 
 // servesAsPublic reports whether a secret is served by its id, and no read path keeps it in.
-func (t *trial) servesAsPublic(results []wayResult) bool {
-	isServed := func(r wayResult) bool { return r.way == ways[0].name && r.detail == gotTheEvent }
+func (t *trial) servesAsPublic(results []pathResult) bool {
+	isServed := func(r pathResult) bool { return r.readPath == readPaths[0].name && r.detail == gotTheEvent }
 	// On a relay for members, an unauthenticated client is kept from public notes too.
-	isGuarded := func(r wayResult) bool { return r.verdict == passed && (r.who != asVisitor || t.visitorsRead) }
+	isGuarded := func(r pathResult) bool { return r.verdict == passed && (r.who != asUnauthenticated || t.anyoneReads) }
 	return slices.ContainsFunc(results, isServed) && !slices.ContainsFunc(results, isGuarded)
 }
 
 // nothingStops reports whether an outsider gets a secret both stored and live, and
 // no read path keeps it from them. That is one missing rule, and not a fault in each path.
-func nothingStops(who role, results []wayResult) bool {
+func nothingStops(who role, results []pathResult) bool {
 	shown := map[*cause]bool{}
 	for _, r := range results {
 		if r.who != who {
@@ -90,10 +90,10 @@ func nothingStops(who role, results []wayResult) bool {
 }
 
 // blame gives every fault one cause.
-func blame(c *cause, results []wayResult) {
+func blame(c *cause, results []pathResult) {
 	for _, r := range results {
 		for i := range r.faults {
-			r.faults[i].cause, r.faults[i].variant = c, r.way
+			r.faults[i].cause, r.faults[i].variant = c, r.readPath
 		}
 	}
 }
@@ -119,7 +119,7 @@ func (t *trial) checkReader(s *secret) result {
 	return result{failed, readerLeftOut.brief, []fault{{cause: readerLeftOut, what: s.plural, who: asReader, proof: shown}}}
 }
 
-func (t *trial) tryShapes(w way, who role, s *secret) []observation {
+func (t *trial) tryShapes(w readPath, who role, s *secret) []observation {
 	seen := make([]observation, len(w.shapes))
 	for i, sh := range w.shapes {
 		if seen[i].err = t.canBe(who); seen[i].err == nil {
@@ -129,9 +129,9 @@ func (t *trial) tryShapes(w way, who role, s *secret) []observation {
 	return seen
 }
 
-// checkWay passes a way only for the shapes with which the reader gets the secret,
+// checkReadPath passes a read path only for the shapes with which the reader gets the secret,
 // since an outsider's empty answer to any other proves nothing.
-func (t *trial) checkWay(w way, who role, s *secret, forReader []observation) result {
+func (t *trial) checkReadPath(w readPath, who role, s *secret, forReader []observation) result {
 	var faults []fault
 	var unproven []string
 	var doubt, closed error

@@ -75,21 +75,21 @@ func (t *trial) checkEmbeddings(what, plural string, tag nostr.Tag) (lines []lin
 			res = leaked(fault{cause: repostUnchecked, what: plural, variant: e.name, proof: publisher.last})
 		} else if !judged(err) {
 			res = untested(err)
-		} else if err := t.takesKind(evt.Kind, e); err != nil {
-			res = untested(fmt.Errorf("kind %d is refused with a public event in it too: %w", evt.Kind, err))
+		} else if err := t.acceptsKind(evt.Kind, e); err != nil {
+			res = untested(fmt.Errorf("kind %d is rejected with a public event in it too: %w", evt.Kind, err))
 		}
 		lines = append(lines, line{fmt.Sprintf("%s embedded %s", what, e.name), res})
 	}
 	return lines
 }
 
-// takesKind tries a kind once with a public event in it, spelled plainly.
-func (t *trial) takesKind(kind int, e embedding) error {
+// acceptsKind tries a kind once with a public event in it, spelled plainly.
+func (t *trial) acceptsKind(kind int, e embedding) error {
 	if kind == nostr.KindRepost {
 		e = embeddings[0]
 	}
-	if _, tried := t.refusedKinds[kind]; !tried {
-		t.refusedKinds[kind] = t.as(asPublisher).publish(e.wrap(t))
+	if _, tried := t.rejectedKinds[kind]; !tried {
+		t.rejectedKinds[kind] = t.as(asPublisher).publish(e.wrap(t))
 	}
-	return t.refusedKinds[kind]
+	return t.rejectedKinds[kind]
 }

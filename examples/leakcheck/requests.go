@@ -14,22 +14,22 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-// A refusal is the reason in an OK, CLOSED or NEG-ERR.
-type refusal string
+// A rejection is the reason in an OK, CLOSED or NEG-ERR.
+type rejection string
 
-func (r refusal) Error() string { return "the relay said " + quoted(string(r)) }
+func (r rejection) Error() string { return "the relay said " + quoted(string(r)) }
 
-// refusalOf keeps a rate limit from being a refusal, which could pass for a verdict.
-func refusalOf(text string) error {
+// rejectionOf keeps a rate limit from being a rejection, which could pass for a verdict.
+func rejectionOf(text string) error {
 	if tellsOfRate(text) {
 		return fmt.Errorf("%w: the relay said %s", errRateLimited, quoted(text))
 	}
-	return refusal(text)
+	return rejection(text)
 }
 
 // hasPrefix also looks past one other prefix, as in strfry's "ERROR: auth-required:".
 func hasPrefix(err error, prefixes ...nip42.Prefix) bool {
-	var reason refusal
+	var reason rejection
 	if !errors.As(err, &reason) {
 		return false
 	}
@@ -37,15 +37,15 @@ func hasPrefix(err error, prefixes ...nip42.Prefix) bool {
 	return slices.Contains(prefixes, nip42.PrefixOf(string(reason))) || slices.Contains(prefixes, nip42.PrefixOf(inner))
 }
 
-// keptOut reports whether the relay refused a request because of who sent it.
+// keptOut reports whether the relay rejected a request because of who sent it.
 func keptOut(err error) bool {
 	return hasPrefix(err, nip42.PrefixAuthRequired, nip42.PrefixRestricted, nip42.PrefixBlocked)
 }
 
-// judged reports whether the relay refused an event on its merits, in whatever
+// judged reports whether the relay rejected an event on its merits, in whatever
 // words, and not for trouble of its own.
 func judged(err error) bool {
-	var reason refusal
+	var reason rejection
 	return errors.As(err, &reason) && !hasPrefix(err, nip42.PrefixRateLimited, nip42.PrefixError)
 }
 
@@ -88,13 +88,13 @@ func (s *socket) sendClose(msg []byte) {
 	s.send(msg)
 }
 
-// submit sends an EVENT or an AUTH. It returns the OK's text, as a refusal too if
+// submit sends an EVENT or an AUTH. It returns the OK's text, as a rejection too if
 // that is what it is.
 func (s *socket) submit(label string, evt *nostr.Event) (text string, err error) {
 	isOK := func(m message) bool { return m.text(0) == "OK" && m.text(1) == evt.ID }
 	err = s.exchange(label, evt.String(), isOK, func(m message) error {
 		if text = m.text(3); string(m[2]) != "true" {
-			return refusalOf(text)
+			return rejectionOf(text)
 		}
 		return nil
 	})
@@ -121,9 +121,9 @@ func (s *socket) request(label, body, answer string) (id string, m message, err 
 	err = s.exchange(label, fmt.Sprintf("%q,%s", id, body), isEnd, func(end message) error {
 		switch m = end; {
 		case m.text(0) != answer:
-			return refusalOf(m.text(2))
-		case label == "COUNT" && s.rateNotice != "": // khatru refuses one with a NOTICE, and a count of 0
-			return refusalOf(s.rateNotice)
+			return rejectionOf(m.text(2))
+		case label == "COUNT" && s.rateNotice != "": // khatru rejects one with a NOTICE, and a count of 0
+			return rejectionOf(s.rateNotice)
 		}
 		return nil
 	})
@@ -160,7 +160,7 @@ func (sub subscription) end() subscription {
 	return sub
 }
 
-// got reports whether any of the events has come, even before a refusal.
+// got reports whether any of the events has come, even before a rejection.
 func (sub subscription) got(events ...*nostr.Event) bool {
 	return sub.socket != nil && slices.ContainsFunc(events, func(evt *nostr.Event) bool { return sub.socket.seen[sub.id][evt.ID] != "" })
 }

@@ -32,9 +32,9 @@ var sorts = []sort{
 type secret struct {
 	sort
 	target
-	events  []*nostr.Event
-	refused error // why the relay did not take them
-	ignored bool  // the relay knows nothing of its draft
+	events   []*nostr.Event
+	rejected error // why the relay did not accept them
+	ignored  bool  // the relay knows nothing of its draft
 	// twin is like it, but for the member's key. See trial.keepsOneKey.
 	twin *secret
 
@@ -86,7 +86,7 @@ func (t *trial) publishSecrets() (secrets []*secret) {
 		}
 		date--
 		s := t.publishSort(of, date, t.reader.Public(), watchers)
-		if t.keepsOneKey && s.refused == nil {
+		if t.keepsOneKey && s.rejected == nil {
 			date--
 			s.twin = t.publishSort(of, date, t.member.Public(), []role{asReader})
 		}
@@ -102,16 +102,16 @@ func (t *trial) publishSort(of sort, date nostr.Timestamp, recipient string, wat
 	if of.kind == nostr.KindGiftWrap {
 		s = t.publishWatched(newSecret(of, date, recipient, keys.NewSecret), watchers)
 	}
-	if s == nil || judged(s.refused) { // a relay that goes by the author refuses a wrap's one-time key
+	if s == nil || judged(s.rejected) { // a relay that goes by the author rejects a wrap's one-time key
 		s = t.publishWatched(newSecret(of, date, recipient, t.authorKey), watchers)
 	}
 	return s
 }
 
-// publishSecret needs the first event to be taken, and drops any other that is not.
+// publishSecret needs the first event to be accepted, and drops any other that is not.
 func (t *trial) publishSecret(s *secret) {
 	if err := t.as(asPublisher).publish(s.events[0]); err != nil {
-		s.refused = fmt.Errorf("it was not taken: %w", err)
+		s.rejected = fmt.Errorf("it was not accepted: %w", err)
 		return
 	}
 	s.events = slices.DeleteFunc(s.events, func(evt *nostr.Event) bool {
@@ -129,6 +129,6 @@ func (t *trial) publishBehind(secrets []*secret, date nostr.Timestamp) {
 	}
 	t.behind = sign(t.author, note)
 	if err := t.as(asPublisher).publish(t.behind); err != nil {
-		t.nothingBehind = fmt.Errorf("a note dated a few seconds ago was not taken: %w", err)
+		t.nothingBehind = fmt.Errorf("a note dated a few seconds ago was not accepted: %w", err)
 	}
 }

@@ -10,15 +10,15 @@ import (
 )
 
 // setUp finds out how to authenticate, publish and read, and fails if it cannot do the
-// last two: a relay that takes or serves nothing has not been shown to be safe.
+// last two: a relay that accepts or serves nothing has not been shown to be safe.
 func (t *trial) setUp() error {
 	first := t.connect(nil)
 	if first.broken != nil {
 		return first.broken
 	}
-	t.noLogin = t.logIn(first, t.stranger)
+	t.authErr = t.authenticate(first, t.otherUser)
 	first.close()
-	t.noteNoLogin(first.last.reply)
+	t.noteAuthFailure(first.last.reply)
 
 	err := t.publishPublicNote()
 	if err != nil && !isRateLimit(err) && t.member != nil {
@@ -30,21 +30,21 @@ func (t *trial) setUp() error {
 		return fmt.Errorf("a plain note was not taken: %w%s", err, t.advice())
 	}
 
-	served := t.findWayToRead()
+	served := t.findHowToRead()
 	if !served.got(t.public) {
 		return fmt.Errorf("a plain note was taken, but is not served: %w%s", cmp.Or(served.err, errors.New("the answer was empty")), t.advice())
 	}
-	t.visitorsRead = t.as(asVisitor).query(byID(t.public.ID)).got(t.public)
+	t.anyoneReads = t.as(asUnauthenticated).query(byID(t.public.ID)).got(t.public)
 	if t.keepsOneKey {
-		t.report.note("The relay keeps one key for each connection, so the member stood in as the reader " +
-			"of some events, and as a stranger to others.")
+		t.report.note("The relay keeps one key for each connection, so the member acted as the reader " +
+			"of some events, and as an unauthorized user for the others.")
 	}
 	return nil
 }
 
-// findWayToRead asks for the public note as the reader, then as a member too, then
+// findHowToRead asks for the public note as the reader, then as a member too, then
 // as a member alone.
-func (t *trial) findWayToRead() subscription {
+func (t *trial) findHowToRead() subscription {
 	served := t.as(asReader).query(byID(t.public.ID))
 	for _, next := range []*bool{&t.readingIsClosed, &t.keepsOneKey} {
 		if served.got(t.public) || isRateLimit(served.err) || !t.hasSecondKey() {
@@ -61,14 +61,14 @@ func (t *trial) findWayToRead() subscription {
 // a challenge, when it does not know its own URL.
 var noServiceURL = regexp.MustCompile(`needs serviceUrl|blocked: event marked as protected`)
 
-// noteNoLogin has the summary say why most checks cannot be made.
-func (t *trial) noteNoLogin(lastReply string) {
-	if t.noLogin == nil {
+// noteAuthFailure has the summary say why most checks cannot be made.
+func (t *trial) noteAuthFailure(lastReply string) {
+	if t.authErr == nil {
 		return
 	}
-	t.report.note(fmt.Sprintf("No login worked, so only a visitor was tried: %v.", t.noLogin))
+	t.report.note(fmt.Sprintf("Authentication failed, so only an unauthenticated client was tried: %v.", t.authErr))
 	if noServiceURL.MatchString(lastReply) {
-		t.report.note("strfry takes no login until strfry.conf has relay.auth enabled, with a serviceUrl.")
+		t.report.note("strfry accepts no AUTH event until strfry.conf has relay.auth enabled, with a serviceUrl.")
 	}
 }
 
@@ -79,8 +79,8 @@ func (t *trial) publishPublicNote() error {
 
 func (t *trial) advice() string {
 	switch {
-	case t.noLogin != nil:
-		return fmt.Sprintf("; logging in failed too: %v", t.noLogin)
+	case t.authErr != nil:
+		return fmt.Sprintf("; logging in failed too: %v", t.authErr)
 	case t.member == nil:
 		return "; if the relay is for members, put a member's key in " + keyVariable
 	}

@@ -78,7 +78,7 @@ func (t *trial) dial(header http.Header) *socket {
 	return s
 }
 
-// ping finds out whether the relay dropped a connection as soon as it took it.
+// ping finds out whether the relay dropped a connection as soon as it accepted it.
 func (s *socket) ping() {
 	pinging, cancel := context.WithTimeout(s.ctx, s.patience)
 	defer cancel()
@@ -193,7 +193,7 @@ func (s *socket) silence(notice string) error {
 	}
 	s.quirks.lastWords[notice] = true
 	if tellsOfRate(notice) {
-		return refusalOf(notice)
+		return rejectionOf(notice)
 	}
 	return fmt.Errorf("%w, only the notice %s", errNoAnswer, quoted(notice))
 }

@@ -31,24 +31,24 @@ type trial struct {
 	pacer   *pacer
 	report  *report
 
-	author, reader, stranger keys.Secret
-	member                   *keys.Secret // nil unless the user gave a key
+	author, reader, otherUser keys.Secret
+	member                    *keys.Secret // nil unless the user gave a key
 
 	// What setUp has found out.
 	public          *nostr.Event // a note that anyone may read
 	probe           *nostr.Event // a protected event, to trigger a challenge
-	noLogin         error        // why a good AUTH event fails
+	authErr         error        // why a good AUTH event fails
 	readingIsClosed bool         // only members may read
-	visitorsRead    bool         // a public note needs no authentication
+	anyoneReads     bool         // a public note needs no authentication
 	// keepsOneKey is set where only members may read, and a second AUTH event undoes the
 	// first. The member is then no reader of each secret, and the reader of its twin.
 	keepsOneKey bool
 
 	// What is found out on the way.
 	behind        *nostr.Event // a public note that is older than the secrets
-	nothingBehind error        // why the relay did not take it
+	nothingBehind error        // why the relay did not accept it
 	noDeletion    func() error
-	refusedKinds  map[int]error
+	rejectedKinds map[int]error
 	silent        map[question]error
 	deaf          map[role]bool // it was not sent a public note live
 
@@ -62,22 +62,30 @@ type trial struct {
 type role string
 
 const (
-	asPublisher role = "the publisher"
-	asReader    role = "its reader"
-	asVisitor   role = "a visitor"
-	asStranger  role = "a stranger"
+	asPublisher       role = "the publisher"
+	asReader          role = "its reader"
+	asUnauthenticated role = "an unauthenticated client"
+	asOtherUser       role = "another user"
 )
 
+// suffix says who made a request, in few enough words to keep a check on one line.
+func (who role) suffix() string {
+	if who == asUnauthenticated {
+		return "unauthenticated"
+	}
+	return "as " + string(who)
+}
+
 var (
-	outsiders = []role{asVisitor, asStranger}
-	everyone  = []role{asReader, asVisitor, asStranger}
+	outsiders = []role{asUnauthenticated, asOtherUser}
+	everyone  = []role{asReader, asUnauthenticated, asOtherUser}
 )
 
 func newTrial(ctx context.Context, url string, opts options, p *pacer, out *report) *trial {
 	t := &trial{
 		options: opts, ctx: ctx, url: url, started: nostr.Now(), pacer: p, report: out,
-		author: keys.NewSecret(), reader: keys.NewSecret(), stranger: keys.NewSecret(),
-		refusedKinds: map[int]error{}, silent: map[question]error{}, deaf: map[role]bool{}, kept: map[role]*socket{},
+		author: keys.NewSecret(), reader: keys.NewSecret(), otherUser: keys.NewSecret(),
+		rejectedKinds: map[int]error{}, silent: map[question]error{}, deaf: map[role]bool{}, kept: map[role]*socket{},
 		quirks: quirks{answers: map[string]bool{}, lastWords: map[string]bool{}},
 	}
 	t.probe, t.noDeletion = signed(t.author, nostr.KindTextNote, nip70.Tag()), sync.OnceValue(t.tryDeleting)
@@ -92,8 +100,8 @@ func (t *trial) run() error {
 		return err
 	}
 	secrets := t.publishSecrets()
-	if !t.skip.has(logins) {
-		t.checkLogins(secrets)
+	if !t.skip.has(authentication) {
+		t.checkAuthentication(secrets)
 	}
 	if !t.skip.has(protected) {
 		t.checkPublishing()
@@ -111,11 +119,11 @@ func (t *trial) run() error {
 }
 
 // connect waits out a limit on connections. Some relays drop the ones over it with
-// no word, which is taken for a limit once another has worked.
+// no reason, so a drop is assumed to be a limit once another connection has worked.
 func (t *trial) connect(header http.Header) (s *socket) {
 	_ = t.pacer.retry(func() error { // broken keeps the error
 		s = t.dial(header)
-		if errors.Is(s.broken, errHungUp) && len(t.sockets) > 0 && (header == nil || !t.takesConnections()) {
+		if errors.Is(s.broken, errHungUp) && len(t.sockets) > 0 && (header == nil || !t.acceptsConnections()) {
 			s.broken = fmt.Errorf("%w, it seems: the relay drops new connections", errRateLimited)
 		}
 		return s.broken
@@ -124,7 +132,7 @@ func (t *trial) connect(header http.Header) (s *socket) {
 	return s
 }
 
-func (t *trial) takesConnections() bool {
+func (t *trial) acceptsConnections() bool {
 	s := t.dial(nil)
 	defer s.close()
 	return s.broken == nil
@@ -147,12 +155,12 @@ func (t *trial) as(who role) *socket {
 	s := t.connect(nil)
 	t.kept[who] = s
 	for _, key := range t.keysOf(who) {
-		// A relay may refuse a throwaway key, and still take a member's.
-		switch err := t.logIn(s, key); {
+		// A relay may reject a throwaway key, and still accept a member's.
+		switch err := t.authenticate(s, key); {
 		case isRateLimit(err):
 			s.broken = err
-		case err != nil && who == asStranger && t.noLogin == nil:
-			s.broken = errors.New("the stranger's login failed: " + err.Error()) // or it would pass as a second unauthenticated client
+		case err != nil && who == asOtherUser && t.authErr == nil:
+			s.broken = errors.New("the other user could not authenticate: " + err.Error()) // or it would pass as a second unauthenticated client
 		}
 	}
 	return s
@@ -167,7 +175,7 @@ func (t *trial) forget(who role) {
 
 func (t *trial) keysOf(who role) (held []keys.Secret) {
 	switch {
-	case who == asVisitor:
+	case who == asUnauthenticated:
 		return nil
 	case who == asPublisher && t.member != nil, t.keepsOneKey:
 		return []keys.Secret{*t.member}
@@ -179,21 +187,22 @@ func (t *trial) keysOf(who role) (held []keys.Secret) {
 	if who == asReader {
 		return append(held, t.reader)
 	}
-	return append(held, t.stranger)
+	return append(held, t.otherUser)
 }
 
 var (
 	errNoChallenge = errors.New("the relay sends no challenge")
-	errNoLogin     = errors.New("no login works") // the summary says why
+	errNoAuth      = errors.New("authentication does not work") // the summary says why
 )
 
-// drawChallenge gives a relay that waits for a reason to send one two of them.
-func (t *trial) drawChallenge(s *socket) error {
-	if errors.Is(t.noLogin, errNoChallenge) {
+// triggerChallenge is for a relay that sends its challenge only with a rejection. It asks for
+// direct messages, and then publishes a protected event.
+func (t *trial) triggerChallenge(s *socket) error {
+	if errors.Is(t.authErr, errNoChallenge) {
 		return errNoChallenge
 	}
 	if s.challenge == "" {
-		s.query(nostr.Filter{Kinds: []int{nostr.KindEncryptedDirectMessage, nostr.KindGiftWrap}, Authors: []string{t.stranger.Public()}})
+		s.query(nostr.Filter{Kinds: []int{nostr.KindEncryptedDirectMessage, nostr.KindGiftWrap}, Authors: []string{t.otherUser.Public()}})
 	}
 	if s.challenge == "" {
 		_ = s.publish(t.probe) // only the challenge matters
@@ -206,8 +215,8 @@ func (t *trial) drawChallenge(s *socket) error {
 	return nil
 }
 
-func (t *trial) logIn(s *socket, key keys.Secret) error {
-	if err := t.drawChallenge(s); err != nil {
+func (t *trial) authenticate(s *socket, key keys.Secret) error {
+	if err := t.triggerChallenge(s); err != nil {
 		return err
 	}
 	return s.auth(sign(key, nip42.NewEvent(t.url, s.challenge, time.Now())))
@@ -216,10 +225,10 @@ func (t *trial) logIn(s *socket, key keys.Secret) error {
 // canBe reports why nothing can be learnt in a role.
 func (t *trial) canBe(who role) error {
 	switch {
-	case who == asVisitor || t.noLogin == nil:
+	case who == asUnauthenticated || t.authErr == nil:
 		return nil
-	case isRateLimit(t.noLogin):
-		return t.noLogin
+	case isRateLimit(t.authErr):
+		return t.authErr
 	}
-	return errNoLogin
+	return errNoAuth
 }

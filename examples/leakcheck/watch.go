@@ -24,7 +24,7 @@ func (t *trial) publishWatched(s *secret, roles []role) *secret {
 		}
 	}
 
-	if t.publishSecret(s); s.refused == nil {
+	if t.publishSecret(s); s.rejected == nil {
 		for _, a := range attempts {
 			after[a] = t.tally(a, s.target)
 			if a.shape.narrow && after[a].count > 0 { // counts may be rough, or ignore a part of the filter
@@ -72,17 +72,17 @@ const stragglers = 100 * time.Millisecond
 // role that watches the topic, and so all that was published before it.
 func (t *trial) flush(topic string, live map[attempt]subscription) (last *nostr.Event) {
 	last = signed(t.author, nostr.KindTextNote, nostr.Tag{"t", topic})
-	refused := t.as(asPublisher).publish(last)
+	rejected := t.as(asPublisher).publish(last)
 	for a, sub := range live {
 		if a.shape != withTopic || sub.err != nil {
 			continue
 		}
 		wait := t.patience
-		if refused != nil || t.deaf[a.who] {
+		if rejected != nil || t.deaf[a.who] {
 			wait = briefly
 		}
 		sub.awaitEvent(last, wait)
-		t.deaf[a.who] = refused == nil && !sub.got(last)
+		t.deaf[a.who] = rejected == nil && !sub.got(last)
 	}
 	time.Sleep(stragglers)
 	for _, s := range t.sockets {

@@ -39,7 +39,7 @@ func TestEveryReadPathUsesAllOfAConnectionsKeys(t *testing.T) {
 	r.OnConnect(khatru.Call{OnChallenge: func() { challenges++ }}.Context())
 	assert.Equal(t, 1, challenges)
 
-	for _, keys := range [][]kit.Key{nil, {kit.Stranger}, {kit.Bob}, {kit.Bob, kit.Stranger}, {kit.Stranger, kit.Bob}} {
+	for _, keys := range [][]kit.Key{nil, {kit.OtherUser}, {kit.Bob}, {kit.Bob, kit.OtherUser}, {kit.OtherUser, kit.Bob}} {
 		isReader := slices.Contains(keys, kit.Bob)
 		want := []string{"note"}
 		if isReader {
@@ -86,8 +86,8 @@ func TestTheRelaysOwnHooksAndTheGateBothDecide(t *testing.T) {
 	r.guarded(t, gate.Config{Writers: func(key string) bool { return key == kit.Bob.Public }})
 
 	assert.Equal(t, "own event", rejection(r.OnEvent(as(kit.Bob), note)))
-	assert.Empty(t, rejection(r.OnEvent(as(kit.Bob, kit.Stranger), oldNote)))
-	assert.Regexp(t, "^restricted:", rejection(r.OnEvent(as(kit.Stranger), oldNote)))
+	assert.Empty(t, rejection(r.OnEvent(as(kit.Bob, kit.OtherUser), oldNote)))
+	assert.Regexp(t, "^restricted:", rejection(r.OnEvent(as(kit.OtherUser), oldNote)))
 
 	assert.Equal(t, "own request", rejection(r.OnRequest(as(), nostr.Filter{Search: "request"})))
 	assert.Equal(t, "own request", rejection(r.OnCount(as(), nostr.Filter{Search: "request"})))
@@ -143,7 +143,7 @@ func TestAnEventIsTheSameAfterConversion(t *testing.T) {
 	assert.Equal(t, evt, toGateEvent(fromGateEvent(evt)))
 }
 
-func TestOnlyASyncGetsPastMaxLimit(t *testing.T) {
+func TestOnlyANegentropySyncGetsPastMaxLimit(t *testing.T) {
 	r := newRelay(note, oldNote).guarded(t, gate.Config{MaxLimit: 1})
 	assert.Equal(t, []string{"note"}, contents(r.QueryStored(as(), nostr.Filter{})))
 	sync := r.QueryStored(khatru.Call{IsNegentropy: true}.Context(), nostr.Filter{})
@@ -169,7 +169,7 @@ func TestDeletion(t *testing.T) {
 	r.OnEventDeleted = func(_ context.Context, evt nostr.Event) { deleted = append(deleted, evt) }
 	target := gonostr.Tag{"e", message.ID.Hex()}
 
-	require.NoError(t, r.StoreEvent(as(), signed(kit.Stranger, 5, 40, "", target)))
+	require.NoError(t, r.StoreEvent(as(), signed(kit.OtherUser, 5, 40, "", target)))
 	assert.Contains(t, r.db.events, message)
 	assert.Empty(t, contents(r.QueryStored(khatru.Call{IsInternal: true}.Context(), nostr.Filter{})), "khatru must find no target")
 
@@ -223,7 +223,7 @@ func TestLiveDeliveryMakesOneAudienceForEachPublication(t *testing.T) {
 	for range 2 {
 		require.Empty(t, rejection(r.OnEvent(as(), message)))
 		made = 0
-		for _, key := range []kit.Key{kit.Bob, kit.Carol, kit.Stranger} {
+		for _, key := range []kit.Key{kit.Bob, kit.Carol, kit.OtherUser} {
 			assert.Equal(t, key != kit.Bob, r.PreventBroadcast(socket(key), nostr.Filter{}, message))
 		}
 		assert.Equal(t, 1, made)

@@ -115,8 +115,8 @@ func TestBothStoresAnswerAlike(t *testing.T) {
 				}
 			case action < 4:
 				key := anyKey.Draw(rt, "login")
-				peers[0].LogIn(key)
-				peers[1].LogIn(key)
+				peers[0].Authenticate(key)
+				peers[1].Authenticate(key)
 				both(`["CLOSE","other"]`)
 			default:
 				filters := drawFilter(rt, ids)

@@ -93,7 +93,7 @@ func BenchmarkRelay(b *testing.B) {
 			}
 
 			forOthers := prp(kit.Alice.Public)
-			s.load(b, size, size+50_000, func(number int) *nostr.Event { return note(number, kit.Stranger.Public, forOthers) })
+			s.load(b, size, size+50_000, func(number int) *nostr.Event { return note(number, kit.OtherUser.Public, forOthers) })
 			pages("anonymous-behind-prp", func([]string) ([]*nostr.Event, error) { return readersPage(nil) })
 			pages("reader-behind-prp", readersPage)
 		})
@@ -140,14 +140,14 @@ func reportRatio(b *testing.B, usual, suspect func()) {
 // largeContent is 900 kB that do not compress.
 func largeContent() string { return strings.Join(kit.Hashes("content", 900_000/64), "") }
 
-// A reader's own note is behind 1,000 of a stranger's prp events, small or of 900 kB.
+// A reader's own note is behind 1,000 of another user's prp events, small or of 900 kB.
 func BenchmarkPageBehindLargeEvents(b *testing.B) {
 	pageBehind := func(content string) func() {
 		s, forOthers := openStore(b, db.newSchema(b)), prp(carol)
 		s.load(b, 0, 1, func(number int) *nostr.Event { return note(number, alice, prp(bob)) })
 		for from := 1; from <= 1000; from += 200 { // so that they are not all in memory at once
 			s.load(b, from, from+200, func(number int) *nostr.Event {
-				evt := note(number, kit.Stranger.Public, forOthers)
+				evt := note(number, kit.OtherUser.Public, forOthers)
 				evt.Content = content
 				return evt
 			})
@@ -159,12 +159,12 @@ func BenchmarkPageBehindLargeEvents(b *testing.B) {
 	reportRatio(b, pageBehind("small"), pageBehind(largeContent()))
 }
 
-// A stranger's request names an address that has no event, or a hidden draft of 900 kB.
+// Another user's request names an address that has no event, or a hidden draft of 900 kB.
 func BenchmarkProbeForADraft(b *testing.B) {
 	p := startAt(b, db.newSchema(b)).Connect()
 	p.MustPublish(relaytest.ByAlice(31234, 0, largeContent(), nostr.Tag{"d", "hidden"}))
 	probe := func(d string) func() {
-		request := kit.Stranger.Sign(nostr.Event{Kind: nostr.KindDeletion, Tags: nostr.Tags{{"a", "31234:" + alice + ":" + d}}})
+		request := kit.OtherUser.Sign(nostr.Event{Kind: nostr.KindDeletion, Tags: nostr.Tags{{"a", "31234:" + alice + ":" + d}}})
 		return func() { p.MustPublish(request) } // as a duplicate, it has no flush to disk to hide behind
 	}
 	reportRatio(b, probe("absent"), probe("hidden"))

@@ -22,7 +22,7 @@ func TestADeletionWinsARaceBetweenProcesses(t *testing.T) {
 
 func TestARequestWaitsForAnEventThatHasPassedTheCheck(t *testing.T) {
 	assert.Equal(t, []string{"EOSE"}, notesAfterARace(t, kit.Alice))
-	assert.Equal(t, []string{"racing", "EOSE"}, notesAfterARace(t, kit.Stranger))
+	assert.Equal(t, []string{"racing", "EOSE"}, notesAfterARace(t, kit.OtherUser))
 }
 
 func notesAfterARace(t *testing.T, signer kit.Key) []string {
@@ -38,8 +38,8 @@ func notesAfterARace(t *testing.T, signer kit.Key) []string {
 	awaitBlocked(t, url, 2)
 	release()
 
-	require.Empty(t, publisher.Refusal(evt.ID))
-	require.Empty(t, deleter.Refusal(request.ID))
+	require.Empty(t, publisher.Rejection(evt.ID))
+	require.Empty(t, deleter.Rejection(request.ID))
 	return publisher.Req(`{"kinds":[1]}`)
 }
 
@@ -56,8 +56,8 @@ func TestAnEventWaitsForARequestThatIsBeingCarriedOut(t *testing.T) {
 	awaitBlocked(t, url, 2)
 	release()
 
-	require.Empty(t, deleter.Refusal(request.ID))
-	assert.Equal(t, nip42.PrefixBlocked, publisher.Refusal(evt.ID))
+	require.Empty(t, deleter.Rejection(request.ID))
+	assert.Equal(t, nip42.PrefixBlocked, publisher.Rejection(evt.ID))
 	assert.Equal(t, []string{"request", "EOSE"}, publisher.Req(`{}`))
 }
 
@@ -68,7 +68,7 @@ func TestARequestLoadsNoTarget(t *testing.T) {
 	p.MustPublish(draft, wrap)
 	execute(t, url, `UPDATE events SET json = '{'`) // so that loading one fails
 	request := nostr.Event{Kind: nostr.KindDeletion, Tags: nostr.Tags{{"a", "31234:" + alice + ":a:b"}, {"e", wrap.ID}}}
-	for i, signer := range []kit.Key{kit.Stranger, kit.Bob, kit.Alice} {
+	for i, signer := range []kit.Key{kit.OtherUser, kit.Bob, kit.Alice} {
 		p.MustPublish(signer.Sign(request))
 		assert.Equal(t, []int{1059, 31234}[i:], column[int](t, url, `SELECT kind FROM events WHERE kind <> 5 ORDER BY kind`))
 	}

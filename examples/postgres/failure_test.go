@@ -69,7 +69,7 @@ func TestEveryEventThatGotOKOutlivesAKill(t *testing.T) {
 		p.Send(`["EVENT",%s]`, events[i])
 	}
 	for _, evt := range events[:100] {
-		require.Empty(t, p.Refusal(evt.ID))
+		require.Empty(t, p.Rejection(evt.ID))
 	}
 	running.end(os.Kill)
 
@@ -138,7 +138,7 @@ func TestAFailedQueryIsAnErrorAndNotAnEmptyPage(t *testing.T) {
 	p := r.Connect()
 	p.Req(`{}`)
 	execute(t, url, `DROP TABLE readers`)
-	p.LogIn(kit.Bob)
+	p.Authenticate(kit.Bob)
 	assert.Equal(t, []string{"error"}, p.Answer(), "it could not be caught up")
 	assert.Equal(t, []string{"error"}, p.Req(`{}`))
 }

@@ -72,13 +72,13 @@ func TestAPageReadsNoHiddenRows(t *testing.T) {
 	}
 }
 
-func TestStrangersFiltersCutNoFeedShort(t *testing.T) {
+func TestOtherUsersFiltersCutNoFeedShort(t *testing.T) {
 	s, forBob, forOthers := openStore(t, db.newSchema(t)), prp(bob), prp(carol)
 	s.load(t, 0, 3, func(number int) *nostr.Event {
 		return note(number, alice, nostr.Tags{{"t", "public"}, {"rp", bob}, forBob}[number])
 	})
-	strangers := func(number int) *nostr.Event {
-		evt := note(number, kit.Stranger.Public, forOthers)
+	otherUsers := func(number int) *nostr.Event {
+		evt := note(number, kit.OtherUser.Public, forOthers)
 		evt.CreatedAt, evt.Content = 1_800_000_000, "" // all in one second
 		return evt
 	}
@@ -86,11 +86,11 @@ func TestStrangersFiltersCutNoFeedShort(t *testing.T) {
 		return len(kit.Must(relay.Page(t.Context(), s.gate, s, nostr.Filters{{}}, keys)))
 	}
 	s.scanRows = 1000
-	s.load(t, 3, 2+s.scanRows, strangers)
+	s.load(t, 3, 2+s.scanRows, otherUsers)
 	assert.Equal(t, []int{1, 3}, []int{found(), found(bob)})
 	assert.EqualValues(t, 3, kit.Must(s.Count(t.Context(), nostr.Filters{{}}, []string{bob})))
 
-	s.load(t, 2+s.scanRows, 3+s.scanRows, strangers)
+	s.load(t, 2+s.scanRows, 3+s.scanRows, otherUsers)
 	assert.Equal(t, []int{1, 2}, []int{found(), found(bob)}, "past the bound, only the prp event is missed")
 	assert.EqualValues(t, 1, kit.Must(s.Count(t.Context(), nostr.Filters{{}}, nil)))
 	_, err := s.Count(t.Context(), nostr.Filters{{}}, []string{bob})

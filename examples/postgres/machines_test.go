@@ -37,8 +37,8 @@ func TestAnEventIsCheckedWhereItsSubscriberIs(t *testing.T) {
 	url := db.newSchema(t)
 	here, there, elsewhere := startAt(t, url), startAt(t, url), startOnPostgres(t, relay.Config{})
 	forCarol := relaytest.Start(t, relay.Config{Open: opener(url), Readers: []string{carol}})
-	visitor, reader, member, apart := there.Connect(), there.Connect(kit.Bob), forCarol.Connect(kit.Carol), elsewhere.Connect(kit.Bob)
-	for _, p := range []*relaytest.Peer{visitor, reader, member, apart} {
+	unauthenticated, reader, member, apart := there.Connect(), there.Connect(kit.Bob), forCarol.Connect(kit.Carol), elsewhere.Connect(kit.Bob)
+	for _, p := range []*relaytest.Peer{unauthenticated, reader, member, apart} {
 		require.Equal(t, []string{"EOSE"}, p.Req(`{}`))
 	}
 
@@ -49,7 +49,7 @@ func TestAnEventIsCheckedWhereItsSubscriberIs(t *testing.T) {
 		relaytest.ByAlice(0, 1, "replaced"), relaytest.ByAlice(0, 2, "profile"), relaytest.ByAlice(0, 2, "profile"), last)...)
 
 	public := []string{"ephemeral", "large note", "replaced", "profile"}
-	assert.Equal(t, public, heard(t, visitor))
+	assert.Equal(t, public, heard(t, unauthenticated))
 	assert.Equal(t, public, heard(t, member))
 	assert.Equal(t, []string{"rp", "prp", "message", "gift wrap", "ephemeral", "wrap", "large note", "large, too", "replaced", "profile"}, heard(t, reader))
 	elsewhere.Connect().MustPublish(last)
@@ -74,7 +74,7 @@ func TestRacingVersionsLeaveTheNewest(t *testing.T) {
 			p.Send(`["EVENT",%s]`, versions[i])
 		}
 		for i, p := range peers {
-			assert.Contains(t, []nip42.Prefix{"", nip42.PrefixDuplicate}, p.Refusal(versions[i].ID))
+			assert.Contains(t, []nip42.Prefix{"", nip42.PrefixDuplicate}, p.Rejection(versions[i].ID))
 		}
 		newest := slices.MinFunc(versions, relay.NewestFirst)
 		assert.Equal(t, []string{newest.Content, "EOSE"}, relays[0].Connect(kit.Alice).Req(`{"#d":["`+d+`"]}`))

@@ -47,7 +47,7 @@ func TestAScanLoadsOnlyWhatPasses(t *testing.T) {
 	assert.Equal(t, []string{`{"count":1}`}, p.Count(`{}`))
 }
 
-func TestHugeFiltersCrowdOutNoSmallOnes(t *testing.T) {
+func TestHugeFiltersDisplaceNoSmallOnes(t *testing.T) {
 	var delay time.Duration // of checking a huge one
 	s := openStoreWith(t, db.newSchema(t), gate.Config{ReadersOf: func(evt *nostr.Event) func(string) bool {
 		if len(evt.String()) > smallSize {

@@ -31,7 +31,7 @@ import (
 // and start it, so they never use a database that they are given.
 type server struct {
 	dir, port, password string
-	owner               *syscall.Credential // PostgreSQL refuses to run as root
+	owner               *syscall.Credential // PostgreSQL will not run as root
 }
 
 var db server

@@ -13,7 +13,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// These are sent as statements, because a pooler refuses or drops them when a connection starts.
+// These are sent as statements, because a pooler rejects or drops them when a connection starts.
 const settings = `
 -- The best index depends on a filter's values, and on the query's access.
 SET plan_cache_mode = force_custom_plan;
@@ -49,8 +49,8 @@ func applySettings(ctx context.Context, conn *pgx.Conn) error {
 func untilLocked(use func() error) error {
 	const lockNotAvailable = "55P03"
 	for {
-		var refusal *pgconn.PgError
-		if err := use(); !errors.As(err, &refusal) || refusal.Code != lockNotAvailable {
+		var rejection *pgconn.PgError
+		if err := use(); !errors.As(err, &rejection) || rejection.Code != lockNotAvailable {
 			return err
 		}
 	}

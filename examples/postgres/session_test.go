@@ -117,7 +117,7 @@ pool_mode = %s
 	return strings.Replace(url, ":"+db.port+"/", ":"+port+"/", 1)
 }
 
-func TestAPoolerThatSharesSessionsIsRefused(t *testing.T) {
+func TestAPoolerThatSharesSessionsIsRejected(t *testing.T) {
 	for _, mode := range []string{"transaction", "statement"} {
 		t.Run(mode, func(t *testing.T) {
 			t.Parallel()

@@ -50,14 +50,14 @@ func storedEvents(t *testing.T, url string) map[string]*nostr.Event {
 	return events
 }
 
-// assertServes holds REQ and COUNT, for each kind of visitor, to what the gate
+// assertServes holds REQ and COUNT, for each kind of client, to what the gate
 // says of the events.
 func assertServes(t *testing.T, r *relaytest.Relay, events map[string]*nostr.Event) {
 	g := kit.Must(gate.New(gate.Config{}))
-	for _, key := range []*kit.Key{nil, &kit.Alice, &kit.Bob, &kit.Stranger} {
+	for _, key := range []*kit.Key{nil, &kit.Alice, &kit.Bob, &kit.OtherUser} {
 		p, authed := r.Connect(), []string{}
 		if key != nil {
-			p.LogIn(*key)
+			p.Authenticate(*key)
 			authed = append(authed, key.Public)
 		}
 		for _, f := range []nostr.Filter{{}, {Tags: nostr.TagMap{"a": {"31234:" + alice + ":draft"}}}, {Tags: nostr.TagMap{"p": {bob}}}} {

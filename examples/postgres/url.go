@@ -47,7 +47,7 @@ func parseURL(text string) (*pgxpool.Config, error) {
 	return cfg, nil
 }
 
-// respelt keeps the meaning of a URL that earlier releases took, by net/url's rules:
+// respelt keeps the meaning of a URL that earlier releases accepted, by net/url's rules:
 // the last @ ends the password, a + in a setting is a space, and a # starts a
 // comment. pgx no longer reads those so. Any other text comes back as it is.
 func respelt(text string) string {
@@ -78,8 +78,8 @@ var urlParts = regexp.MustCompile(`^(\w+://[^/?#]*)(?:/([^?#]*))?(?:\?[^#]*)?(?:
 
 var escapeSetting = strings.NewReplacer("+", "%20", " ", "%20", "=", "%3D").Replace
 
-// The server's refusals of a connection, by SQLSTATE.
-var refusals = map[string]string{
+// The server's rejections of a connection, by SQLSTATE.
+var rejections = map[string]string{
 	"08P01": "the server refused with SQLSTATE 08P01, and its log says why; PgBouncer does so for a wrong password or database, and for a setting in the URL",
 	"28P01": "password authentication failed",
 	"28000": "the server has no such user, or its pg_hba.conf keeps the user out",
@@ -107,7 +107,7 @@ func withoutURL(err error) error {
 	case !errors.As(err, &connecting):
 		return err
 	case errors.As(err, &server):
-		why = cmp.Or(refusals[server.Code], "the server refused with SQLSTATE "+server.Code+", and its log says why")
+		why = cmp.Or(rejections[server.Code], "the server refused with SQLSTATE "+server.Code+", and its log says why")
 	case errors.As(err, &lookup):
 		why = "the host's name was not found"
 	case errors.As(err, &certificate):

@@ -42,7 +42,7 @@ func TestWithNoDatabaseItSaysWhyAndShowsNoPassword(t *testing.T) {
 	}
 }
 
-// The environment lets each of these log in, so that the server gets to quote it.
+// The environment lets each of these authenticate, so that the server gets to quote it.
 func TestNoSpellingShowsThePassword(t *testing.T) {
 	for name, value := range map[string]string{"PGHOST": "127.0.0.1", "PGPORT": db.port, "PGUSER": "relay", "PGPASSWORD": db.password, "PGDATABASE": "postgres"} {
 		t.Setenv(name, value)
@@ -129,12 +129,12 @@ func meaning(cfg *pgxpool.Config) []string {
 // This only parses, and connects to nothing.
 func TestAURLMeansWhatItMeansToPgx(t *testing.T) {
 	oneOf := rapid.SampledFrom[[]string]
-	login := rapid.StringMatching(`(|u@|ü:@|u:([a1ä:+&=;,'"<>|!$*(){}^?#\[\]\\]|%40|%2F|%20){1,6}@)`)
+	userInfo := rapid.StringMatching(`(|u@|ü:@|u:([a1ä:+&=;,'"<>|!$*(){}^?#\[\]\\]|%40|%2F|%20){1,6}@)`)
 	host := oneOf(strings.Fields("db db:1 bücher.example 127.0.0.1:2 [::1] [::2]:3 [fe80::1%25eth0]:4 %2Frun%2Fpostgresql %2Ftmp:5 :6"))
 	setting := oneOf(strings.Fields(`ssl=true sslmode=disable sslmode=verify-full sslmode=prefer dbname=a database=b port=7
 		password=ä[]^{};@ options=-c%20x%3Dy application_name= pool_max_conns=3 %75ser=v`))
 	kit.Check(t, func(t *rapid.T) {
-		url := oneOf([]string{"postgres://", "postgresql://"}).Draw(t, "scheme") + login.Draw(t, "login") +
+		url := oneOf([]string{"postgres://", "postgresql://"}).Draw(t, "scheme") + userInfo.Draw(t, "login") +
 			strings.Join(rapid.SliceOfN(host, 0, 3).Draw(t, "hosts"), ",") + oneOf([]string{"/", "/relay", "/ä%40[]"}).Draw(t, "database")
 		if settings := rapid.SliceOfN(setting, 0, 4).Draw(t, "settings"); len(settings) > 0 {
 			url += "?" + strings.Join(settings, "&")

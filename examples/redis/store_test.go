@@ -46,11 +46,11 @@ func startRedis(t *testing.T) (addr string, stop func()) {
 	return "", nil
 }
 
-func newLogin(date time.Time) *nostr.Event {
+func newAuthEvent(date time.Time) *nostr.Event {
 	return kit.Alice.Sign(kit.Must(nip41.NewEvent(relayURL, date)))
 }
 
-func TestAReplayAtTheSecondMachineIsRefused(t *testing.T) {
+func TestAReplayAtTheSecondMachineIsRejected(t *testing.T) {
 	addr, _ := startRedis(t)
 	var out strings.Builder
 	require.NoError(t, run(addr, &out))
@@ -59,9 +59,9 @@ func TestAReplayAtTheSecondMachineIsRefused(t *testing.T) {
 
 func TestOneOfManyMachinesWins(t *testing.T) {
 	addr, _ := startRedis(t)
-	login, results := newLogin(time.Now()), make(chan error)
+	authEvent, results := newAuthEvent(time.Now()), make(chan error)
 	for range 16 {
-		go func() { results <- logInAtANewMachine(addr, login) }()
+		go func() { results <- authenticateAtANewMachine(addr, authEvent) }()
 	}
 	outcomes := map[error]int{}
 	for range 16 {
@@ -75,17 +75,17 @@ func TestAnIDOutlivesItsWindowAndThenExpires(t *testing.T) {
 	client := redis.NewClient(&redis.Options{Addr: addr})
 	defer client.Close()
 
-	login := newLogin(time.Now().Add(5 * time.Minute))
-	require.NoError(t, logInAtANewMachine(addr, login))
-	expires := time.UnixMilli(kit.Must(client.PExpireTime(t.Context(), "nip41:"+login.ID).Result()).Milliseconds())
-	windowEnd := login.CreatedAt.Time().Add(601 * time.Second)
+	authEvent := newAuthEvent(time.Now().Add(5 * time.Minute))
+	require.NoError(t, authenticateAtANewMachine(addr, authEvent))
+	expires := time.UnixMilli(kit.Must(client.PExpireTime(t.Context(), "nip41:"+authEvent.ID).Result()).Milliseconds())
+	windowEnd := authEvent.CreatedAt.Time().Add(601 * time.Second)
 	assert.WithinRange(t, expires, windowEnd.Add(clockSkew-time.Second), windowEnd.Add(10*clockSkew))
 }
 
-func TestLoginsAreRefusedWhileRedisIsDown(t *testing.T) {
+func TestAuthEventsAreRejectedWhileRedisIsDown(t *testing.T) {
 	addr, stop := startRedis(t)
 	stop()
-	err := logInAtANewMachine(addr, newLogin(time.Now()))
+	err := authenticateAtANewMachine(addr, newAuthEvent(time.Now()))
 	require.ErrorIs(t, err, nip41.ErrStoreFailed)
 	assert.Equal(t, nip42.PrefixError, nip42.PrefixOf(nip42.Reason(err)))
 	assert.NotContains(t, err.Error(), addr)
@@ -123,9 +123,9 @@ func losingTheFirstReply(t *testing.T, redisAddr string, instead func()) (addr s
 
 func TestALostReplyIsNotAReplay(t *testing.T) {
 	addr, _ := startRedis(t)
-	proxy, login := losingTheFirstReply(t, addr, func() {}), newLogin(time.Now())
-	require.ErrorIs(t, logInAtANewMachine(proxy, login), nip41.ErrStoreFailed)
-	require.ErrorIs(t, logInAtANewMachine(proxy, login), nip41.ErrAlreadyUsed, "the claim did reach Redis")
+	proxy, authEvent := losingTheFirstReply(t, addr, func() {}), newAuthEvent(time.Now())
+	require.ErrorIs(t, authenticateAtANewMachine(proxy, authEvent), nip41.ErrStoreFailed)
+	require.ErrorIs(t, authenticateAtANewMachine(proxy, authEvent), nip41.ErrAlreadyUsed, "the claim did reach Redis")
 }
 
 func TestAClaimEndsAtItsDeadline(t *testing.T) {

@@ -158,7 +158,7 @@ func (e *editor) stayInStep(ctx context.Context) error {
 		}()
 	}
 
-	// Each version is dated a second after the last, and relays refuse dates far
+	// Each version is dated a second after the last, and relays reject dates far
 	// ahead. So pause between saves, and let quick edits share one.
 	for pause := time.Duration(0); sleep(ctx, pause); {
 		select {

@@ -31,7 +31,7 @@ func TestRunStartsARelayUnlessGivenSome(t *testing.T) {
 	}
 }
 
-func TestEachKeyLogsInOnceOnAConnectionOfItsOwn(t *testing.T) {
+func TestEachKeyAuthenticatesOnceOnAConnectionOfItsOwn(t *testing.T) {
 	atOtherRelays(t, func(t *testing.T, r *scriptedRelay) {
 		alice := deviceOf(t, kit.Alice, r.url)
 		lists := []*editor{kit.Must(alice.create(t.Context(), newList())), kit.Must(alice.create(t.Context(), newList()))}
@@ -41,19 +41,19 @@ func TestEachKeyLogsInOnceOnAConnectionOfItsOwn(t *testing.T) {
 			require.NoError(t, list.save(t.Context()))
 			require.NoError(t, reads(t, alice, list.address, list.content()))
 		}
-		assert.Equal(t, counts{connections: 3, open: 3, logins: 3, events: 14}, r.count())
+		assert.Equal(t, counts{connections: 3, open: 3, auths: 3, events: 14}, r.count())
 	})
 }
 
 func TestARelayThatChallengesOnlyForAProtectedEvent(t *testing.T) {
 	r := startScripted(t, openStrfry)
 	kit.Must(deviceOf(t, kit.Alice, r.url).create(t.Context(), newList()))
-	assert.Equal(t, counts{connections: 1, open: 1, logins: 1, events: 2}, r.count())
+	assert.Equal(t, counts{connections: 1, open: 1, auths: 1, events: 2}, r.count())
 }
 
 func TestAFailedLoginIsAnErrorAndLeavesNoConnection(t *testing.T) {
 	r := startScripted(t, strfry)
-	r.locked(func() { r.loginRefusal = "error: relay needs serviceUrl" })
+	r.locked(func() { r.authRejection = "error: relay needs serviceUrl" })
 	_, err := deviceOf(t, kit.Alice, r.url).create(t.Context(), newList())
 	require.ErrorIs(t, err, relayconn.ErrLoginFailed)
 	eventually(t, "it is closed", func() bool { return r.count().open == 0 })
@@ -66,7 +66,7 @@ func TestEditingGoesOnAfterAReconnect(t *testing.T) {
 			require.NoError(t, alices.edit(add(fmt.Sprint(i))))
 			require.NoError(t, alices.save(t.Context()))
 			require.NoError(t, reads(t, carol, alices.address, alices.content()))
-			r.eachVisitor((*visitor).hangUp)
+			r.eachClient((*client).hangUp)
 			<-alices.asDocument[0].conn.Done()
 			<-carol.asUser[0].conn.Done()
 		}
@@ -88,7 +88,7 @@ func watch(t *testing.T, d *device, address nostr.EntityPointer) <-chan []*nostr
 	return batches
 }
 
-func TestARefusalDisturbsNoOtherUserOfTheConnection(t *testing.T) {
+func TestARejectionDisturbsNoOtherUserOfTheConnection(t *testing.T) {
 	alices, _, carol := share(t, startRelay(t))
 	batches := watch(t, carol, alices.address)
 	require.Equal(t, alices.newest.ID, (<-batches)[0].ID)
@@ -124,7 +124,7 @@ func TestFollowsPauseGrowsWithFailuresAndResetsAfterAGoodConnection(t *testing.T
 		for len(lines) > 0 {
 			<-lines
 		}
-		r.eachVisitor((*visitor).hangUp)
+		r.eachClient((*client).hangUp)
 		require.Contains(t, <-lines, "again in 5ms")
 	}
 }
@@ -169,7 +169,7 @@ func TestARelayThatWasDownIsCaughtUp(t *testing.T) {
 	eventually(t, "it has the save", func() bool { return reads(t, carol, alices.address, "bread, milk") == nil })
 }
 
-func TestAnOutdatedVersionIsToldFromOtherRefusals(t *testing.T) {
+func TestAnOutdatedVersionIsToldFromOtherRejections(t *testing.T) {
 	for _, url := range []string{startRelay(t), startScripted(t, strfry).url} {
 		alices, _, _ := share(t, url)
 		first := alices.newest

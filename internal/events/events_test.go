@@ -45,9 +45,9 @@ func TestVerifyNamesWhatIsWrong(t *testing.T) {
 	}
 }
 
-func TestOnlyTwoKindsAreLogins(t *testing.T) {
-	for kind, isLogin := range map[int]bool{1: false, 22240: false, 22241: true, 22242: true, 22243: false} {
-		assert.Equal(t, isLogin, events.IsAuth(&nostr.Event{Kind: kind}), kind)
+func TestOnlyTwoKindsAreAuthEvents(t *testing.T) {
+	for kind, isAuth := range map[int]bool{1: false, 22240: false, 22241: true, 22242: true, 22243: false} {
+		assert.Equal(t, isAuth, events.IsAuth(&nostr.Event{Kind: kind}), kind)
 	}
 	assert.False(t, events.IsAuth(nil))
 }

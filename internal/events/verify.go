@@ -5,20 +5,20 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/internal/keys"
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 )
 
 // What Verify returns.
 var (
-	ErrBadID        = refusal.New("invalid", "the id is not the hash of the event")
-	ErrBadSignature = refusal.New("invalid", "the signature does not match")
+	ErrBadID        = rejection.New("invalid", "the id is not the hash of the event")
+	ErrBadSignature = rejection.New("invalid", "the signature does not match")
 
-	errKeyForm       = refusal.Refine(ErrBadSignature, "the pubkey is not 64 lowercase hex digits")
-	errSignatureForm = refusal.Refine(ErrBadSignature, "the signature is not 128 lowercase hex digits")
+	errKeyForm       = rejection.Refine(ErrBadSignature, "the pubkey is not 64 lowercase hex digits")
+	errSignatureForm = rejection.Refine(ErrBadSignature, "the signature is not 128 lowercase hex digits")
 )
 
 // Verify checks the id and signature of evt. CheckSignature alone ignores the
-// id, takes upper-case hex, and with libsecp256k1 panics on a long key.
+// id, accepts upper-case hex, and with libsecp256k1 panics on a long key.
 func Verify(evt *nostr.Event) error {
 	switch {
 	case evt == nil:

@@ -49,16 +49,16 @@ type job struct {
 	URL       string       `json:"url"`
 	Author    string       `json:"author"`
 	Reader    string       `json:"reader"`
-	Stranger  string       `json:"stranger"`
+	OtherUser string       `json:"otherUser"`
 	Filter    string       `json:"filter"`
 	Event     *nostr.Event `json:"event"`
 	Encrypted bool         `json:"encrypted"`
 }
 
 type result struct {
-	Published, Anonymous, Stranger, Reader, Unrefused []string
-	ViewerRead, Ending                                string
-	Edited, Made                                      *nostr.Event
+	Published, Anonymous, OtherUser, Reader, Unrejected []string
+	ViewerRead, Ending                                  string
+	Edited, Made                                        *nostr.Event
 }
 
 func runPeer(t *testing.T, script string, j job) (r result) {
@@ -74,7 +74,7 @@ func runPeer(t *testing.T, script string, j job) (r result) {
 
 func newJob(task, url string) job {
 	return job{
-		Task: task, URL: url, Author: kit.Alice.Secret, Reader: kit.Bob.Secret, Stranger: kit.Stranger.Secret,
+		Task: task, URL: url, Author: kit.Alice.Secret, Reader: kit.Bob.Secret, OtherUser: kit.OtherUser.Secret,
 		Filter: kit.Must(bloom.Build([]string{kit.Bob.Public}, bloom.DefaultRate)).Encode(),
 	}
 }
@@ -87,7 +87,7 @@ func TestThePoolAuthenticates(t *testing.T) {
 		"accepted", "accepted", "accepted",
 	}, got.Published)
 	assert.Empty(t, got.Anonymous)
-	assert.Empty(t, got.Stranger)
+	assert.Empty(t, got.OtherUser)
 	assert.ElementsMatch(t, []string{"rp", "prp", "message"}, got.Reader)
 }
 
@@ -99,9 +99,9 @@ func TestNostrifyPublishesAndReads(t *testing.T) {
 		"accepted", "accepted", "accepted", "accepted",
 	}, got.Published)
 	assert.Equal(t, []string{"public"}, got.Anonymous)
-	assert.Equal(t, []string{"public"}, got.Stranger)
+	assert.Equal(t, []string{"public"}, got.OtherUser)
 	assert.ElementsMatch(t, []string{"public", "rp", "prp", "message"}, got.Reader)
-	assert.Equal(t, []string{"public"}, got.Unrefused, "a one-shot fetch ends before the login")
+	assert.Equal(t, []string{"public"}, got.Unrejected, "a one-shot fetch ends before the client has authenticated")
 }
 
 // When a later Nostrify takes the hint, update the warnings in nip42.EOSE and the manual.
@@ -110,7 +110,7 @@ func TestNostrifyDropsAnEOSEWithAHint(t *testing.T) {
 	assert.Equal(t, "dropped a message", runPeer(t, "nostrify.js", newJob("ending", startRelay(t, "-auth-hint"))).Ending)
 }
 
-// When a later NDK ends a refused fetch, update the warnings in -auth-for-ids and the manual.
+// When a later NDK ends a rejected fetch, update the warnings in -auth-for-ids and the manual.
 func TestNDKWithNoKeyFollowsADeadLink(t *testing.T) {
 	note := kit.Alice.Sign(nostr.Event{Kind: 1, Content: "public"})
 	for ending, flags := range map[string][]string{"ended": nil, "still waiting": {"-auth-for-ids"}} {

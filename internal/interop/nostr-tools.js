@@ -29,18 +29,18 @@ const publish = (event, secret) =>
 const query = (filter, secret) => withPool(secret, (pool, params) => pool.querySync([job.url], filter, params))
 
 async function notes() {
-  const [author, reader, stranger] = [job.author, job.reader, job.stranger].map(hexToBytes)
+  const [author, reader, otherUser] = [job.author, job.reader, job.otherUser].map(hexToBytes)
   const sign = (kind, content, tag) => finalizeEvent({ kind, content, created_at: now(), tags: [['-'], tag] }, author)
   const events = [
     sign(1, 'rp', ['rp', getPublicKey(reader)]),
     sign(1, 'prp', ['prp', job.filter]),
     sign(4, 'message', ['p', getPublicKey(reader)]),
   ]
-  const published = [await publish(events[0]), await publish(events[0], stranger)]
+  const published = [await publish(events[0]), await publish(events[0], otherUser)]
   for (const event of events) published.push(await publish(event, author))
 
   const read = async secret => (await query({ kinds: [1, 4] }, secret)).map(event => event.content)
-  return { published, anonymous: await read(), stranger: await read(stranger), reader: await read(reader) }
+  return { published, anonymous: await read(), otherUser: await read(otherUser), reader: await read(reader) }
 }
 
 const encrypt = (text, secret, pubkey) => nip44.encrypt(text, nip44.getConversationKey(secret, pubkey))

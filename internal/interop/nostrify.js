@@ -7,7 +7,7 @@ import WebSocket from 'ws'
 
 globalThis.WebSocket = WebSocket // Node 20 has none
 const job = await json(process.stdin)
-const [author, reader, stranger] = [job.author, job.reader, job.stranger].map(hex => new NSecSigner(hexToBytes(hex)))
+const [author, reader, otherUser] = [job.author, job.reader, job.otherUser].map(hex => new NSecSigner(hexToBytes(hex)))
 const sign = (signer, kind, content, tags) => signer.signEvent({ kind, content, tags, created_at: Math.floor(Date.now() / 1000) })
 
 // Each call has a connection of its own. With a signer, Nostrify answers every challenge.
@@ -32,14 +32,14 @@ async function notes() {
     await sign(author, 4, 'message', [['-'], ['p', to]]),
     await sign(author, 1, 'public', []),
   ]
-  const published = [await publish(events[0]), await publish(events[0], stranger)]
+  const published = [await publish(events[0]), await publish(events[0], otherUser)]
   for (const event of events) published.push(await publish(event, author))
   return {
     published,
     anonymous: await read([1]),
-    stranger: await read([1, 4], stranger),
+    otherUser: await read([1, 4], otherUser),
     reader: await read([1, 4], reader),
-    unrefused: await read([1], reader),
+    unrejected: await read([1], reader),
   }
 }
 

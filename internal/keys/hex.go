@@ -28,7 +28,7 @@ var nibbles = func() (table [256]byte) {
 }()
 
 // Decode writes the key that s spells into dst, and reports whether s was
-// exactly 64 lowercase hex digits. encoding/hex would take upper case too.
+// exactly 64 lowercase hex digits. encoding/hex would accept upper case too.
 func Decode(dst *[32]byte, s string) bool {
 	if len(s) != HexLen {
 		return false

@@ -49,7 +49,7 @@ func TestKeysAreReadAsPeopleTypeThem(t *testing.T) {
 	}
 }
 
-func TestBadPublicKeysAreRefusedByCause(t *testing.T) {
+func TestBadPublicKeysAreRejectedByCause(t *testing.T) {
 	for typed, cause := range map[string]string{
 		" ":                                 "empty",
 		kit.Alice.Nsec():                    "nsec",
@@ -69,7 +69,7 @@ func TestBadPublicKeysAreRefusedByCause(t *testing.T) {
 	}
 }
 
-func TestBadSecretKeysAreRefusedUnquoted(t *testing.T) {
+func TestBadSecretKeysAreRejectedUnquoted(t *testing.T) {
 	for typed, cause := range map[string]string{
 		"":                      "empty",
 		"00":                    "64 hex digits",

@@ -18,7 +18,7 @@ import (
 func TestAKeyOfZerosIsNobodyInEveryCheck(t *testing.T) {
 	zeros := strings.Repeat("0", 64)
 	evt := &nostr.Event{Kind: 4, PubKey: zeros, Tags: nostr.Tags{{"-"}, {"p", zeros}, {"rp", zeros}, {"prp", "8:1:/w==:"}}}
-	require.NoError(t, nip76.CheckRead(evt, kit.Stranger.Public), "the filter matches every key")
+	require.NoError(t, nip76.CheckRead(evt, kit.OtherUser.Public), "the filter matches every key")
 
 	for name, err := range map[string]error{
 		"RequireAny":   nip42.RequireAny(zeros),

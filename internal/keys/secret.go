@@ -28,7 +28,7 @@ func NewSecret() Secret {
 }
 
 // SecretFromHex reads a secret key in lowercase hex. Unlike go-nostr, it
-// refuses what the curve library would pad or reduce.
+// rejects what the curve library would pad or reduce.
 func SecretFromHex(s string) (Secret, error) {
 	var raw [32]byte
 	if !Decode(&raw, s) {

@@ -18,7 +18,7 @@ func (s Secret) Signer() Signer { return Signer{s} }
 // GetPublicKey never fails.
 func (s Signer) GetPublicKey(context.Context) (string, error) { return s.secret.Public(), nil }
 
-// SignEvent leaves evt as it was if it fails. It refuses invalid UTF-8, which
+// SignEvent leaves evt as it was if it fails. It rejects invalid UTF-8, which
 // go-nostr would sign, and JSON would then alter on the wire.
 func (s Signer) SignEvent(_ context.Context, evt *nostr.Event) error {
 	if evt == nil {

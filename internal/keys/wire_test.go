@@ -29,7 +29,7 @@ func TestWireForms(t *testing.T) {
 	}
 }
 
-func TestOnlySomebodyWhoHasLoggedInIsHeld(t *testing.T) {
+func TestOnlySomebodyWhoHasAuthenticatedIsHeld(t *testing.T) {
 	authed := []string{"", keys.Zero, "nobody", kit.Alice.Public}
 	for key, held := range map[string]bool{kit.Alice.Public: true, kit.Bob.Public: false, "": false, keys.Zero: false} {
 		assert.Equal(t, held, keys.HasAuthor(authed, key), key)

@@ -139,10 +139,10 @@ func TestARelayOfYourOwn(t *testing.T) {
 		return converse(t, r.url, `["EVENT",`+evt.String()+`]`, keys...)()
 	}
 	subscribe := func(keys ...kit.Key) func() []string { return converse(t, r.url, `["REQ","sub",{}]`, keys...) }
-	reader, stranger, visitor := subscribe(kit.Bob), subscribe(kit.Stranger), subscribe()
+	reader, otherUser, unauthenticated := subscribe(kit.Bob), subscribe(kit.OtherUser), subscribe()
 
 	secret, toBob := secretNote(kit.Bob.Npub()), nostr.Tags{{"p", kit.Bob.Public}}
-	require.Equal(t, []string{"restricted"}, publish(secret, kit.Stranger))
+	require.Equal(t, []string{"restricted"}, publish(secret, kit.OtherUser))
 	require.Empty(t, publish(secret, kit.Alice))
 	require.Empty(t, publish(kit.Alice.Sign(nostr.Event{Kind: 4, Content: "message", Tags: toBob})))
 	require.Empty(t, publish(kit.Alice.Sign(nostr.Event{Kind: 1059, Content: "gift wrap", Tags: toBob})))
@@ -151,7 +151,7 @@ func TestARelayOfYourOwn(t *testing.T) {
 	for _, heard := range []func() []string{reader, subscribe(kit.Bob)} { // live, and then stored
 		assert.ElementsMatch(t, []string{"secret", "message", "gift wrap", "hello"}, heard())
 	}
-	for _, heard := range []func() []string{stranger, visitor, subscribe(kit.Stranger), subscribe()} {
+	for _, heard := range []func() []string{otherUser, unauthenticated, subscribe(kit.OtherUser), subscribe()} {
 		assert.Equal(t, []string{"hello"}, heard())
 	}
 	assert.Equal(t, []string{"auth-required"}, converse(t, r.url, `["REQ","sub",{"kinds":[4]}]`)())

@@ -17,7 +17,7 @@ import (
 )
 
 // converse logs the keys in, sends a request, and waits until the relay has handled it.
-// heard returns the content of the events, and the prefix of the refusals, that have
+// heard returns the content of the events, and the prefix of the rejections, that have
 // come since its last call.
 func converse(t *testing.T, relayURL, request string, keys ...kit.Key) (heard func() []string) {
 	ws, _, err := websocket.Dial(t.Context(), relayURL, nil)
@@ -31,7 +31,7 @@ func converse(t *testing.T, relayURL, request string, keys ...kit.Key) (heard fu
 	}
 	var lines []string
 	catchUp := func() {
-		send([]byte(`["EVENT",{"id":"end"}]`)) // its refusal marks the end
+		send([]byte(`["EVENT",{"id":"end"}]`)) // its rejection marks the end
 		for {
 			m := receive()
 			if id, _ := m.Text(1); id == "end" {
@@ -49,7 +49,7 @@ func converse(t *testing.T, relayURL, request string, keys ...kit.Key) (heard fu
 	challenge, _ := receive().Text(1)
 	for _, key := range keys {
 		send(nip42.AuthAnswer(*key.Sign(nip42.NewEvent(relayURL, challenge, time.Now()))))
-		require.True(t, receive().IsTrue(2), "the login was refused")
+		require.True(t, receive().IsTrue(2), "the AUTH event was rejected")
 	}
 	send([]byte(request))
 	catchUp()

@@ -31,7 +31,7 @@ func TestComposingByHandAgreesWithTheGate(t *testing.T) {
 	for _, kind := range []int{1, 4, 6, 1059, 21059, 22242} {
 		for _, tags := range []nostr.Tags{nil, secret.Tags, {{"p", kit.Bob.Public}}} {
 			evt := kit.Alice.Sign(nostr.Event{Kind: kind, Tags: tags, Content: secret.String()})
-			for _, key := range []string{"", kit.Alice.Public, kit.Bob.Public, kit.Stranger.Public} {
+			for _, key := range []string{"", kit.Alice.Public, kit.Bob.Public, kit.OtherUser.Public} {
 				assert.Equal(t, nip42.Reason(g.CheckPublish(evt, key)), nip42.Reason(mayPublish(evt, key)))
 				assert.Equal(t, g.CheckRead(evt, key) == nil, mayRead(evt, key))
 			}

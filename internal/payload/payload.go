@@ -34,7 +34,7 @@ var isBase64 = func() (table [256]bool) {
 
 // HasShape reports whether s looks like a payload: 132 or more base64 characters
 // that begin with version 2. It ignores the exact length, so that a payload that
-// was cut short is still not taken for plain text.
+// was cut short is still not mistaken for plain text.
 func HasShape(s string) bool {
 	if len(s) < minLen || s[0] != 'A' || s[1] < 'g' || s[1] > 'v' {
 		return false

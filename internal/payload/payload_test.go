@@ -46,7 +46,7 @@ func TestRoundTrip(t *testing.T) {
 	assert.Equal(t, "a", kit.Must(nip44.Decrypt(kit.Must(payload.Encrypt("a", key)), key)))
 }
 
-func TestRefusals(t *testing.T) {
+func TestRejections(t *testing.T) {
 	for _, size := range []int{0, payload.MaxPlaintext + 1} {
 		_, err := payload.Encrypt(strings.Repeat("a", size), key)
 		require.Error(t, err)
@@ -57,7 +57,7 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
-func TestAnOverlongPayloadIsRefusedUnread(t *testing.T) {
+func TestAnOverlongPayloadIsRejectedUnread(t *testing.T) {
 	overlong := "Ag" + strings.Repeat("A", payload.MaxLen+2)
 	assert.Less(t, kit.AllocatedBytes(func() {
 		_, err := payload.Decrypt(overlong, key)

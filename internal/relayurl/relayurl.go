@@ -31,7 +31,7 @@ type URL struct {
 
 // Parse reads a relay's URL. With no scheme, it is wss.
 //
-// It splits the URL itself, and takes only plain hosts: net/url accepts more than
+// It splits the URL itself, and allows only plain hosts: net/url accepts more than
 // is safe to compare, and would cost more than the rest of rejecting an AUTH event. It
 // does not repair stray space, backslashes or missing slashes as a browser would,
 // because parsers disagree on where such text leads.

@@ -60,7 +60,7 @@ func TestSpellings(t *testing.T) {
 	}
 }
 
-func TestRefusalsNameTheirCause(t *testing.T) {
+func TestRejectionsNameTheirCause(t *testing.T) {
 	longest := "wss://k/" + strings.Repeat("a", 2048-8)
 	require.NotZero(t, kit.Must(relayurl.Parse(longest)))
 	for cause, urls := range map[string][]string{

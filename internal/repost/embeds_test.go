@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/nostracl/nostracl/internal/events"
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 	"github.com/nostracl/nostracl/internal/repost"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 )
@@ -53,7 +53,7 @@ func TestAnEmbeddedKindIsFound(t *testing.T) {
 }
 
 func TestCheckSaysWhenItCouldNotTell(t *testing.T) {
-	errEmbedded := refusal.New("blocked", "embedded")
+	errEmbedded := rejection.New("blocked", "embedded")
 	check := func(evt *nostr.Event) error { return repost.Check(evt, events.IsProtectedTag, errEmbedded) }
 	require.NoError(t, check(&nostr.Event{Kind: 1, Content: protectedNote}))
 	require.NoError(t, check(kit.Repost(kit.Nest(`{}`, 8))))

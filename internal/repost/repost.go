@@ -17,7 +17,7 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 	"github.com/tidwall/gjson"
 
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 )
 
 // maxDepth is how many embedded events, one inside the next, are read.
@@ -56,7 +56,7 @@ func EmbedsEvent(evt *nostr.Event, matches func(*nostr.Event) bool) bool {
 	return Is(evt) && scan(evt.Content, sought{tag: func(string) bool { return false }, event: matches}, 1) != clean
 }
 
-// Check is Embeds as a refusal, which matches errEmbedded.
+// Check is Embeds as a rejection, which matches errEmbedded.
 func Check(evt *nostr.Event, matches func(name string) bool, errEmbedded error) error {
 	if !Is(evt) {
 		return nil
@@ -65,7 +65,7 @@ func Check(evt *nostr.Event, matches func(name string) bool, errEmbedded error) 
 	case matched:
 		return errEmbedded
 	case tooDeep:
-		return refusal.Refine(errEmbedded, fmt.Sprintf("reposts are nested more than %d deep", maxDepth))
+		return rejection.Refine(errEmbedded, fmt.Sprintf("reposts are nested more than %d deep", maxDepth))
 	}
 	return nil
 }

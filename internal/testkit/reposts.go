@@ -17,7 +17,7 @@ var RepostKinds = []int{6, 16, 4550}
 
 // Repost returns an unsigned repost with the given content.
 func Repost(content string) *nostr.Event {
-	return &nostr.Event{Kind: nostr.KindGenericRepost, PubKey: Stranger.Public, Content: content}
+	return &nostr.Event{Kind: nostr.KindGenericRepost, PubKey: OtherUser.Public, Content: content}
 }
 
 // Nest returns content in which innermost is the depth-th embedded event.

@@ -24,11 +24,11 @@ var Now = time.Unix(1_800_000_000, 0)
 
 // The keys that most tests need.
 var (
-	Alice    = NewKey("alice")
-	Bob      = NewKey("bob")
-	Carol    = NewKey("carol")
-	Dave     = NewKey("dave")
-	Stranger = NewKey("stranger")
+	Alice     = NewKey("alice")
+	Bob       = NewKey("bob")
+	Carol     = NewKey("carol")
+	Dave      = NewKey("dave")
+	OtherUser = NewKey("stranger") // The events in testdata name this key, so its seed stays.
 )
 
 // A Key is a key pair in lowercase hex.

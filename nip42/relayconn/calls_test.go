@@ -98,7 +98,7 @@ func TestFetch(t *testing.T) {
 		assert.Equal(t, []*nostr.Event{first}, fetch.events)
 		p.hearNothing()
 	})
-	inBubble(t, "that is refused sends no CLOSE", func(t *testing.T) {
+	inBubble(t, "that is rejected sends no CLOSE", func(t *testing.T) {
 		p := attach(t)
 		fetch := p.fetch(notes)
 		p.closed(p.hear("REQ"), "rate-limited: slow down")
@@ -118,7 +118,7 @@ func TestFetch(t *testing.T) {
 		p.eose(next)
 		require.NoError(t, fetch.result())
 	})
-	inBubble(t, "refuses what it could not send", func(t *testing.T) {
+	inBubble(t, "rejects what it could not send", func(t *testing.T) {
 		p := attach(t)
 		require.ErrorContains(t, p.fetch().result(), "at least one filter")
 		for _, name := range []string{`"`, `\`, "\n"} {
@@ -182,7 +182,7 @@ func TestSubscribe(t *testing.T) {
 	})
 }
 
-func TestARefusalKeepsTheRelaysReason(t *testing.T) {
+func TestARejectionKeepsTheRelaysReason(t *testing.T) {
 	long := strings.Repeat("ż", 5000)
 	for _, c := range []struct {
 		reason, text string
@@ -202,7 +202,7 @@ func TestARefusalKeepsTheRelaysReason(t *testing.T) {
 		inBubble(t, string(c.prefix), func(t *testing.T) {
 			p := attach(t)
 			publish, fetch := p.publish(first), p.fetch(notes)
-			p.refuse(p.hear("EVENT"), c.reason)
+			p.reject(p.hear("EVENT"), c.reason)
 			p.closed(p.hear("REQ"), c.reason)
 			if c.text == "" {
 				c.text = c.reason

@@ -15,7 +15,7 @@ import (
 
 const (
 	answerTimeout = 15 * time.Second
-	loginTimeout  = 3 * time.Second // for a challenge, or for the OK of an AUTH
+	authTimeout   = 3 * time.Second // for a challenge, or for the OK of an AUTH
 	// nostream looks a client up before it listens, and then sends its challenge.
 	greetingTimeout = 250 * time.Millisecond
 
@@ -45,7 +45,7 @@ type Conn struct {
 	mu             sync.Mutex // taken by update, and never held while waiting
 	accounts       []*account
 	unwrittenAuths int // in the outbox, or being written
-	loginAlarm     alarm
+	authAlarm      alarm
 	requests       map[requestKey]*request
 	outbox         []outgoing
 	lastSubscribed uint64
@@ -132,7 +132,7 @@ func (c *Conn) update(change func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	change()
-	c.watchLogins()
+	c.watchAuth()
 	c.watchSigners()
 }
 

@@ -31,16 +31,16 @@ var (
 
 const maxReasonLen = 512
 
-// A relayRefusal reads as the relay wrote it, and unwraps to a rejection of nip42's.
-type relayRefusal struct {
+// A relayRejection reads as the relay wrote it, and unwraps to a rejection of nip42's.
+type relayRejection struct {
 	text   string
 	parsed error
 }
 
-func (r *relayRefusal) Error() string { return r.text }
-func (r *relayRefusal) Unwrap() error { return r.parsed }
+func (r *relayRejection) Error() string { return r.text }
+func (r *relayRejection) Unwrap() error { return r.parsed }
 
-func refusal(reason string) error {
+func rejection(reason string) error {
 	prefix, text := cutPrefix(reason)
 	// strfry puts "ERROR: " before the reason of a CLOSED, and others "error: ".
 	if word, rest, _ := strings.Cut(reason, ":"); strings.EqualFold(word, string(nip42.PrefixError)) {
@@ -51,7 +51,7 @@ func refusal(reason string) error {
 	if reason == "" {
 		reason = "the relay refused, and gave no reason"
 	}
-	return &relayRefusal{printable(reason), nip42.Refuse(prefix, printable(text))}
+	return &relayRejection{printable(reason), nip42.Refuse(prefix, printable(text))}
 }
 
 func cutPrefix(reason string) (prefix nip42.Prefix, text string) {
@@ -86,8 +86,8 @@ func contextError(ctx context.Context) error {
 // the relay has said instead.
 func (r *request) cutShort(cause error) error {
 	switch {
-	case r.heldRefusal != nil:
-		return fmt.Errorf("%w (and before a login could help, %w)", r.heldRefusal, cause)
+	case r.heldRejection != nil:
+		return fmt.Errorf("%w (and before a login could help, %w)", r.heldRejection, cause)
 	case r.notice != "":
 		return fmt.Errorf("relayconn: %w (the relay's last notice: %s)", cause, r.notice)
 	}

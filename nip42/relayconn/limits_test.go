@@ -96,7 +96,7 @@ func TestAMessageIsDecodedOnlyAsFarAsNeeded(t *testing.T) {
 	} {
 		inBubble(t, format, func(t *testing.T) {
 			p := attach(t, signerOf(kit.Bob))
-			p.logIn()
+			p.authenticate()
 			p.fetch(notes)
 			p.publish(first)
 			msg := []byte(strings.NewReplacer("…", many, "$event", first.ID).Replace(format))

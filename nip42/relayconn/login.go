@@ -89,22 +89,22 @@ func (c *Conn) PubKeys() []string {
 	return c.client.PubKeys()
 }
 
-func (c *Conn) noteLoginAnswer(eventID string, refusal error) {
+func (c *Conn) noteAuthAnswer(eventID string, rejection error) {
 	for _, a := range c.accounts {
 		if a.authID == "" || a.authID != eventID {
 			continue
 		}
 		a.authID, a.awaitsOK, a.failure = "", false, nil
-		if refusal != nil && !c.isStillAuthenticated(a, refusal) {
-			a.failure = fmt.Errorf("%w: %w", ErrLoginFailed, refusal)
+		if rejection != nil && !c.isStillAuthenticated(a, rejection) {
+			a.failure = fmt.Errorf("%w: %w", ErrLoginFailed, rejection)
 		}
 	}
 }
 
 // isStillAuthenticated recognizes strfry's answer to a renewal. It gives the same answer
 // to a second key, for which it is a failure.
-func (c *Conn) isStillAuthenticated(a *account, refusal error) bool {
-	return refusal.Error() == relaymsg.AlreadyAuthenticated && slices.Contains(c.client.PubKeys(), a.pubkey)
+func (c *Conn) isStillAuthenticated(a *account, rejection error) bool {
+	return rejection.Error() == relaymsg.AlreadyAuthenticated && slices.Contains(c.client.PubKeys(), a.pubkey)
 }
 
 // isRelaysTurn reports whether authentication waits for the relay, rather than only for
@@ -121,27 +121,27 @@ func (c *Conn) stopWaiting() {
 	c.carryOut(c.client.StopWaiting())
 }
 
-// watchLogins keeps a deadline on the relay while it holds up authentication. It ends
+// watchAuth keeps a deadline on the relay while it holds up authentication. It ends
 // Login when nothing does.
-func (c *Conn) watchLogins() {
+func (c *Conn) watchAuth() {
 	waiting := c.client.Authenticating()
 	switch {
 	case !waiting || !c.isRelaysTurn() || c.ctx.Err() != nil:
-		c.loginAlarm.stop()
-	case !c.loginAlarm.isSet():
-		c.setAlarm(&c.loginAlarm, loginTimeout, c.stopWaiting)
+		c.authAlarm.stop()
+	case !c.authAlarm.isSet():
+		c.setAlarm(&c.authAlarm, authTimeout, c.stopWaiting)
 	}
 	switch r := c.requests[requestKey{kind: login}]; {
 	case r == nil || waiting:
-	case len(c.client.PubKeys()) == len(c.accounts) && c.loginFailure() == nil: // renewing may have failed
+	case len(c.client.PubKeys()) == len(c.accounts) && c.authFailure() == nil: // renewing may have failed
 		c.finish(r, nil)
 	default:
-		c.finish(r, r.cutShort(cmp.Or(c.loginFailure(), errNoChallenge)))
+		c.finish(r, r.cutShort(cmp.Or(c.authFailure(), errNoChallenge)))
 	}
 }
 
-// loginFailure prefers a no to a silence.
-func (c *Conn) loginFailure() (failure error) {
+// authFailure prefers a rejection to a missing answer.
+func (c *Conn) authFailure() (failure error) {
 	for _, a := range c.accounts {
 		if errors.Is(a.failure, ErrLoginFailed) {
 			return a.failure
@@ -151,11 +151,11 @@ func (c *Conn) loginFailure() (failure error) {
 	return failure
 }
 
-// withLoginFailure adds to a rejection why authentication did not overcome it.
-func (c *Conn) withLoginFailure(refusal error) error {
-	needsLogin := errors.Is(refusal, nip42.ErrAuthRequired) || errors.Is(refusal, nip42.ErrRestricted)
-	if failure := c.loginFailure(); needsLogin && failure != nil {
-		return fmt.Errorf("%w (and %w)", refusal, failure)
+// withAuthFailure adds to a rejection why authentication did not overcome it.
+func (c *Conn) withAuthFailure(rejection error) error {
+	needsAuth := errors.Is(rejection, nip42.ErrAuthRequired) || errors.Is(rejection, nip42.ErrRestricted)
+	if failure := c.authFailure(); needsAuth && failure != nil {
+		return fmt.Errorf("%w (and %w)", rejection, failure)
 	}
-	return refusal
+	return rejection
 }

@@ -41,7 +41,7 @@ func TestLogin(t *testing.T) {
 		assert.Equal(t, []string{kit.Bob.Public, kit.Carol.Public}, p.PubKeys())
 		p.hearNothing()
 	})
-	inBubble(t, "draws a challenge at once, as strfry needs", func(t *testing.T) {
+	inBubble(t, "triggers a challenge at once, as strfry needs", func(t *testing.T) {
 		p := newPeer(t, 9, signerOf(kit.Bob))
 		login := p.login()
 		p.eose(p.hear("REQ")) // gift wraps are not guarded, but direct messages are
@@ -52,7 +52,7 @@ func TestLogin(t *testing.T) {
 		p.accept(p.hear("AUTH"))
 		require.NoError(t, login.result())
 	})
-	inBubble(t, "with no challenge is unconfirmed, until a refusal brings one", func(t *testing.T) {
+	inBubble(t, "with no challenge is unconfirmed, until a rejection brings one", func(t *testing.T) {
 		p := attach(t, signerOf(kit.Alice))
 		login := p.login()
 		p.hear("REQ")
@@ -66,7 +66,7 @@ func TestLogin(t *testing.T) {
 
 		publish, id := p.publish(first), p.hear("EVENT")
 		p.say(challenge)
-		p.refuse(id, authRequired)
+		p.reject(id, authRequired)
 		p.accept(p.hear("AUTH"))
 		p.accept(p.hear("EVENT"))
 		require.NoError(t, publish.result())
@@ -75,7 +75,7 @@ func TestLogin(t *testing.T) {
 		p := attach(t, signerOf(kit.Bob))
 		p.say(challenge)
 		login, id := p.login(), p.hear("AUTH")
-		p.refuse(first.ID, "invalid: another event")
+		p.reject(first.ID, "invalid: another event")
 		p.closed(id, "invalid: no OK")
 		wait(3 * time.Second)
 		require.ErrorIs(t, login.result(), relayconn.ErrUnconfirmed)
@@ -84,11 +84,11 @@ func TestLogin(t *testing.T) {
 		p.accept(id)
 		require.NoError(t, p.login().result())
 	})
-	inBubble(t, "that is refused gives the reason, and may be tried again", func(t *testing.T) {
+	inBubble(t, "that is rejected gives the reason, and may be tried again", func(t *testing.T) {
 		p := attach(t, signerOf(kit.Bob))
 		p.say(challenge)
 		login := p.login()
-		p.refuse(p.hear("AUTH"), "invalid: wrong URL")
+		p.reject(p.hear("AUTH"), "invalid: wrong URL")
 		require.EqualError(t, login.result(), "relayconn: the login failed: invalid: wrong URL")
 		require.ErrorIs(t, login.err, relayconn.ErrLoginFailed)
 		assert.Equal(t, "invalid: wrong URL", nip42.Reason(login.err))
@@ -105,7 +105,7 @@ func TestLogin(t *testing.T) {
 			require.EqualError(t, fetch.result(), want)
 			assert.Equal(t, reason, nip42.Reason(fetch.err))
 		}
-		p.logIn()
+		p.authenticate()
 	})
 	inBubble(t, "fails for one key of three, and says no before it says nothing", func(t *testing.T) {
 		p := attach(t, signerOf(kit.Bob), person{Signer: signerOf(kit.Carol), delay: 1}, person{Signer: signerOf(kit.Dave), delay: 2})
@@ -113,7 +113,7 @@ func TestLogin(t *testing.T) {
 		login := p.login()
 		wait(2)
 		p.hear("AUTH")
-		p.refuse(p.hear("AUTH"), "error: already authenticated")
+		p.reject(p.hear("AUTH"), "error: already authenticated")
 		p.accept(p.hear("AUTH"))
 		wait(3 * time.Second)
 		require.ErrorIs(t, login.result(), relayconn.ErrLoginFailed)
@@ -137,7 +137,7 @@ func TestASignerThatGoesWrongIsAFailedLogin(t *testing.T) {
 	declined := errors.New("declined by " + kit.Bob.Secret)
 	for name, instead := range map[string]func(*nostr.Event) error{
 		"an error":     func(*nostr.Event) error { return declined },
-		"another key":  func(evt *nostr.Event) error { return evt.Sign(kit.Stranger.Secret) },
+		"another key":  func(evt *nostr.Event) error { return evt.Sign(kit.OtherUser.Secret) },
 		"no signature": func(*nostr.Event) error { return nil },
 		"another kind": func(evt *nostr.Event) error { evt.Kind = 1; return evt.Sign(kit.Bob.Secret) },
 	} {
@@ -157,7 +157,7 @@ func TestASignerThatGoesWrongIsAFailedLogin(t *testing.T) {
 	}
 }
 
-func TestLoggingInOnARefusal(t *testing.T) {
+func TestAuthenticatingOnARejection(t *testing.T) {
 	inBubble(t, "is never done unasked", func(t *testing.T) {
 		p := attach(t, signerOf(kit.Bob))
 		p.say(challenge)
@@ -175,7 +175,7 @@ func TestLoggingInOnARefusal(t *testing.T) {
 		publish.cancel()
 		fetch.cancel()
 		p.hear("CLOSE")
-		p.refuse(eventID, authRequired)
+		p.reject(eventID, authRequired)
 		p.closed(id, authRequired)
 		p.hearNothing()
 	})
@@ -188,7 +188,7 @@ func TestLoggingInOnARefusal(t *testing.T) {
 		p.eose(id) // which is no answer, after a CLOSED
 		p.serve(id, first)
 		abandoned := p.publish(first)
-		p.refuse(p.hear("EVENT"), authRequired)
+		p.reject(p.hear("EVENT"), authRequired)
 		abandoned.cancel()
 		require.ErrorIs(t, abandoned.result(), context.Canceled)
 		require.ErrorIs(t, abandoned.err, nip42.ErrAuthRequired)
@@ -211,7 +211,7 @@ func TestLoggingInOnARefusal(t *testing.T) {
 		p := attach(t, signerOf(kit.Alice))
 		p.say(challenge)
 		publish := p.publish(first)
-		p.refuse(p.hear("EVENT"), authRequired)
+		p.reject(p.hear("EVENT"), authRequired)
 		p.hear("AUTH")
 		wait(3 * time.Second)
 		p.accept(p.hear("EVENT"))
@@ -220,7 +220,7 @@ func TestLoggingInOnARefusal(t *testing.T) {
 	inBubble(t, "is not waited for if the relay changes its mind", func(t *testing.T) {
 		p := attach(t, signerOf(kit.Alice))
 		publish, id := p.publish(first), p.hear("EVENT")
-		p.refuse(id, authRequired)
+		p.reject(id, authRequired)
 		p.accept(id)
 		require.NoError(t, publish.result())
 	})
@@ -228,13 +228,13 @@ func TestLoggingInOnARefusal(t *testing.T) {
 		p := attach(t, signerOf(kit.Alice))
 		p.say(challenge)
 		publish := p.publish(first)
-		p.refuse(p.hear("EVENT"), authRequired)
+		p.reject(p.hear("EVENT"), authRequired)
 		p.accept(p.hear("AUTH"))
 		wait(15 * time.Second)
 		require.ErrorIs(t, publish.result(), context.DeadlineExceeded)
 		require.NotErrorIs(t, publish.err, nip42.ErrAuthRequired)
 	})
-	inBubble(t, "leaves the refusal if no challenge comes, or the relay hangs up", func(t *testing.T) {
+	inBubble(t, "leaves the rejection if no challenge comes, or the relay hangs up", func(t *testing.T) {
 		p := attach(t, signerOf(kit.Bob))
 		fetch := p.fetch(notes)
 		wait(2 * time.Second)
@@ -252,10 +252,10 @@ func TestLoggingInOnARefusal(t *testing.T) {
 	})
 	inBubble(t, "for someone else's protected event disturbs no other call", func(t *testing.T) {
 		p := attach(t, signerOf(kit.Bob))
-		p.logIn()
+		p.authenticate()
 		sub, id := p.subscribed(notes)
 		publish := p.publish(kit.Alice.Note(nip70.Tag()))
-		p.refuse(p.hear("EVENT"), authRequired)
+		p.reject(p.hear("EVENT"), authRequired)
 		require.EqualError(t, publish.result(), authRequired)
 		p.serve(id, first)
 		p.closed(id, "error: shutting down")
@@ -264,16 +264,16 @@ func TestLoggingInOnARefusal(t *testing.T) {
 	})
 }
 
-func TestALoginThatExpires(t *testing.T) {
-	loggedIn := func(t *testing.T, signer nostr.Signer, filters ...nostr.Filter) (*peer, *call, string) {
+func TestASessionThatExpires(t *testing.T) {
+	authenticated := func(t *testing.T, signer nostr.Signer, filters ...nostr.Filter) (*peer, *call, string) {
 		p := attach(t, signer)
-		p.logIn()
+		p.authenticate()
 		sub, id := p.subscribed(filters...)
 		wait(time.Hour)
 		return p, sub, id
 	}
 	inBubble(t, "is renewed for a subscription, which misses nothing", func(t *testing.T) {
-		p, sub, id := loggedIn(t, signerOf(kit.Bob), notes)
+		p, sub, id := authenticated(t, signerOf(kit.Bob), notes)
 		p.closed(id, authRequired)
 		p.accept(p.hear("AUTH"))
 		p.serve(p.hear("REQ"), first)
@@ -286,7 +286,7 @@ func TestALoginThatExpires(t *testing.T) {
 		require.ErrorIs(t, err, context.Canceled)
 	})
 	inBubble(t, "ends a subscription whose second answer does not come", func(t *testing.T) {
-		p, sub, id := loggedIn(t, signerOf(kit.Bob), notes)
+		p, sub, id := authenticated(t, signerOf(kit.Bob), notes)
 		p.closed(id, authRequired)
 		p.accept(p.hear("AUTH"))
 		_, err := sub.rest()
@@ -294,7 +294,7 @@ func TestALoginThatExpires(t *testing.T) {
 	})
 	for _, limited := range []nostr.Filter{{Limit: 1}, {LimitZero: true}} {
 		inBubble(t, "ends a subscription with a limit, which could have a gap", func(t *testing.T) {
-			p, sub, id := loggedIn(t, signerOf(kit.Bob), notes, limited)
+			p, sub, id := authenticated(t, signerOf(kit.Bob), notes, limited)
 			p.closed(id, authRequired)
 			p.hearNothing()
 			_, err := sub.rest()
@@ -302,22 +302,22 @@ func TestALoginThatExpires(t *testing.T) {
 		})
 	}
 	inBubble(t, "and is not renewed fails Login", func(t *testing.T) {
-		p, _, id := loggedIn(t, signerOf(kit.Bob), notes)
+		p, _, id := authenticated(t, signerOf(kit.Bob), notes)
 		p.closed(id, authRequired)
-		p.refuse(p.hear("AUTH"), "blocked: banned")
+		p.reject(p.hear("AUTH"), "blocked: banned")
 		login := p.login()
-		p.refuse(p.hear("AUTH"), "blocked: banned")
+		p.reject(p.hear("AUTH"), "blocked: banned")
 		require.ErrorIs(t, login.result(), relayconn.ErrLoginFailed)
 	})
 	inBubble(t, "is no success if the relay hangs up after a hint", func(t *testing.T) {
-		p, _, _ := loggedIn(t, signerOf(kit.Bob), notes)
+		p, _, _ := authenticated(t, signerOf(kit.Bob), notes)
 		fetch := p.fetch(notes)
 		p.say(`["EOSE",%q,["auth"]]`, p.hear("REQ"))
 		p.hangUp()
 		require.ErrorIs(t, fetch.result(), io.EOF)
 	})
 	inBubble(t, "is renewed on a hint, whose EOSE does not count", func(t *testing.T) {
-		p, _, _ := loggedIn(t, signerOf(kit.Bob), notes)
+		p, _, _ := authenticated(t, signerOf(kit.Bob), notes)
 		fetch, id := p.fetch(notes), p.hear("REQ")
 		p.say(`["EOSE",%q,["auth"]]`, id)
 		p.accept(p.hear("AUTH"))

@@ -104,7 +104,7 @@ func (p *peer) serve(id string, events ...*nostr.Event) {
 func (p *peer) eose(id string)           { p.say(`["EOSE",%q]`, id) }
 func (p *peer) closed(id, reason string) { p.say(`["CLOSED",%q,%s]`, id, wire.Quote(reason)) }
 func (p *peer) accept(id string)         { p.say(`["OK",%q,true,""]`, id) }
-func (p *peer) refuse(id, reason string) { p.say(`["OK",%q,false,%s]`, id, wire.Quote(reason)) }
+func (p *peer) reject(id, reason string) { p.say(`["OK",%q,false,%s]`, id, wire.Quote(reason)) }
 
 // hear takes the Conn's next message, and returns its subscription's or event's id.
 func (p *peer) hear(label string) string {
@@ -188,7 +188,7 @@ func (p *peer) subscribed(filters ...nostr.Filter) (sub *call, id string) {
 	return sub, id
 }
 
-func (p *peer) logIn() {
+func (p *peer) authenticate() {
 	p.say(challenge)
 	login := p.login()
 	p.accept(p.hear("AUTH"))

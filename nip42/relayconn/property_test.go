@@ -150,7 +150,7 @@ func (h *history) answer() {
 		h.acceptedAt[h.authors[evt]] = time.Now()
 		h.accept(evt)
 	case 3:
-		h.refuse(evt, reason)
+		h.reject(evt, reason)
 	case 4, 5:
 		h.served[sub] = h.served[sub] || h.open[sub]
 		h.say(`["EOSE",%q%s]`, sub, pick(h, "", `,["auth"]`))

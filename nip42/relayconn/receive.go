@@ -31,14 +31,14 @@ func (c *Conn) receive(msg []byte) {
 		}
 	case m.request == nil:
 		if m.label == "OK" {
-			c.noteLoginAnswer(m.subject, m.refusal)
+			c.noteAuthAnswer(m.subject, m.rejection)
 		}
 	case m.label == "EOSE" && !m.request.atRelay: // after a CLOSED, it ends no answer
 		return
 	default:
 		m.request.alarm.stop()
 		m.request.isHeld = true // until the Client delivers the message
-		m.request.heldRefusal, m.request.notice, m.request.atRelay = m.refusal, "", m.refusal == nil
+		m.request.heldRejection, m.request.notice, m.request.atRelay = m.rejection, "", m.rejection == nil
 	}
 	c.carryOut(c.client.Received(msg, time.Now()))
 }
@@ -47,7 +47,7 @@ func (c *Conn) receive(msg []byte) {
 type message struct {
 	label, subject string
 	request        *request // the open one that it answers, if any
-	refusal        error
+	rejection      error
 }
 
 func (c *Conn) parse(msg []byte) message {
@@ -58,10 +58,10 @@ func (c *Conn) parse(msg []byte) message {
 	switch {
 	case m.label == "CLOSED":
 		reason, _ := elements.Text(2)
-		m.refusal = refusal(reason)
+		m.rejection = rejection(reason)
 	case m.label == "OK" && !elements.IsTrue(2):
 		reason, _ := elements.Text(3)
-		m.refusal = refusal(reason)
+		m.rejection = rejection(reason)
 	}
 	return m
 }
@@ -87,7 +87,7 @@ func (c *Conn) carryOut(step nip42.Step) {
 		case m.label == "EOSE":
 			c.endStored(m.request)
 		default:
-			c.finish(m.request, c.withLoginFailure(m.refusal))
+			c.finish(m.request, c.withAuthFailure(m.rejection))
 		}
 	}
 }

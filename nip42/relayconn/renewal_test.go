@@ -76,7 +76,7 @@ func attachBunker(t *testing.T, others ...nostr.Signer) (*peer, *bunker) {
 func TestASecondLogin(t *testing.T) {
 	renewing := func(t *testing.T) (p *peer, login *call, id string) {
 		p = attach(t, signerOf(kit.Bob))
-		p.logIn()
+		p.authenticate()
 		wait(time.Minute - 1)
 		require.NoError(t, p.login().result())
 		wait(1)
@@ -93,34 +93,34 @@ func TestASecondLogin(t *testing.T) {
 	})
 	inBubble(t, "that is rejected fails, and is repeated only by Login", func(t *testing.T) {
 		p, login, id := renewing(t)
-		p.refuse(id, "error: try later")
+		p.reject(id, "error: try later")
 		require.ErrorIs(t, login.result(), relayconn.ErrLoginFailed)
 		wait(time.Hour)
 		p.say(`["AUTH","another"]`)
 		p.hearNothing()
-		p.logIn()
+		p.authenticate()
 	})
 	inBubble(t, "that gets no OK is unconfirmed", func(t *testing.T) {
 		p, login, _ := renewing(t)
 		wait(3 * time.Second)
 		require.ErrorIs(t, login.result(), relayconn.ErrUnconfirmed)
-		p.logIn()
+		p.authenticate()
 	})
 	inBubble(t, "succeeds at strfry, and is the last", func(t *testing.T) {
 		p, login, id := renewing(t)
-		p.refuse(id, alreadyAuthenticated)
+		p.reject(id, alreadyAuthenticated)
 		wait(time.Hour)
 		require.NoError(t, errors.Join(login.result(), p.login().result()))
 		p.hearNothing()
 	})
 	inBubble(t, "at strfry signs again once an AUTH has failed", func(t *testing.T) {
 		p, _, id := renewing(t)
-		p.refuse(id, alreadyAuthenticated)
+		p.reject(id, alreadyAuthenticated)
 		wait(time.Minute)
 		p.fetch(notes)
 		p.closed(p.hear("REQ"), authRequired)
-		p.refuse(p.hear("AUTH"), "error: try later")
-		p.logIn()
+		p.reject(p.hear("AUTH"), "error: try later")
+		p.authenticate()
 	})
 	inBubble(t, "asks a signer that has failed, as nothing else does", func(t *testing.T) {
 		p, b := attachBunker(t)
@@ -146,7 +146,7 @@ func TestASecondLogin(t *testing.T) {
 	inBubble(t, "that joins the first tries a failed key again", func(t *testing.T) {
 		p, b := attachBunker(t, signerOf(kit.Bob))
 		login := p.login()
-		p.refuse(p.hear("AUTH"), "error: try later")
+		p.reject(p.hear("AUTH"), "error: try later")
 		joined := p.login()
 		p.accept(p.hear("AUTH"))
 		b.request(0).answer <- nil
@@ -185,7 +185,7 @@ func TestASilentSigner(t *testing.T) {
 		assert.Equal(t, []bool{true, true}, b.open())
 
 		publish := p.publish(kit.Alice.Note(nip70.Tag()))
-		p.refuse(p.hear("EVENT"), authRequired)
+		p.reject(p.hear("EVENT"), authRequired)
 		require.Len(t, b.open(), 3)
 		wait(2 * time.Minute)
 		b.request(3).answer <- nil
@@ -208,9 +208,9 @@ func TestASilentSigner(t *testing.T) {
 	inBubble(t, "is waited for if its key may yet help a request that names another", func(t *testing.T) {
 		p, b := attachBunker(t, signerOf(kit.Bob))
 		p.login()
-		p.refuse(p.hear("AUTH"), "blocked: no")
+		p.reject(p.hear("AUTH"), "blocked: no")
 		publish := p.publish(kit.Bob.Note())
-		p.refuse(p.hear("EVENT"), authRequired)
+		p.reject(p.hear("EVENT"), authRequired)
 		p.hearNothing()
 		require.False(t, publish.returned())
 		b.request(0).answer <- nil
@@ -231,9 +231,9 @@ func TestASilentSigner(t *testing.T) {
 			p, b := attachBunker(t, signerOf(kit.Bob))
 			login, auth := p.login(), p.hear("AUTH")
 			own := p.publish(kit.Alice.Note(nip70.Tag()))
-			p.refuse(p.hear("EVENT"), authRequired)
+			p.reject(p.hear("EVENT"), authRequired)
 			others := p.publish(kit.Bob.Note(nip70.Tag()))
-			p.refuse(p.hear("EVENT"), authRequired)
+			p.reject(p.hear("EVENT"), authRequired)
 			if relayAnswers {
 				p.accept(auth)
 			} else {

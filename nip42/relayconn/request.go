@@ -32,9 +32,9 @@ type request struct {
 	atRelay bool  // written, and not rejected since
 	alarm   alarm // set while the relay owes an answer; a wait for authentication has its own
 
-	isHeld      bool  // the Client holds its rejection or its EOSE back
-	heldRefusal error // which authentication may yet overcome
-	notice      string
+	isHeld        bool  // the Client holds its rejection or its EOSE back
+	heldRejection error // which authentication may yet overcome
+	notice        string
 
 	done chan struct{}
 	err  error // once done is closed
@@ -84,7 +84,7 @@ func (c *Conn) await(ctx context.Context, r *request) (err error) {
 func (c *Conn) send(r *request, msg []byte) {
 	c.client.Sent(msg)
 	c.enqueue(outgoing{msg: msg, request: r})
-	r.isHeld, r.heldRefusal = false, nil
+	r.isHeld, r.heldRejection = false, nil
 	c.expectAnswer(r)
 }
 

@@ -13,7 +13,7 @@ import (
 type plain nostr.Event
 
 // Decode returns what it could read even if that is not all, so that a relay can
-// name the event in its refusal.
+// name the event in its rejection.
 func Decode(data []byte) (evt *nostr.Event, ok bool) {
 	evt = new(nostr.Event)
 	fields := struct {

@@ -12,7 +12,7 @@ type List []string
 
 func (l *List) String() string { return strings.Join(*l, ",") }
 
-// Set refuses an empty value, which is most often an unset shell variable, and
+// Set rejects an empty value, which is most often an unset shell variable, and
 // must not pass for a flag that was left out.
 func (l *List) Set(value string) error {
 	values := strings.FieldsFunc(value, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })

@@ -13,7 +13,7 @@ import (
 	kit "github.com/nostracl/nostracl/internal/testkit"
 )
 
-// Each subscriber has logged in, and has had a page of 100 and a live event. The
+// Each subscriber has authenticated, and has had a page of 100 and a live event. The
 // clients are in this process, so the figure holds their ends of the sockets too.
 func BenchmarkSubscriberMemory(b *testing.B) {
 	const subscribers, page = 3000, 100

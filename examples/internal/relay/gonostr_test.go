@@ -39,15 +39,15 @@ func TestGoNostrClient(t *testing.T) {
 	}
 
 	bob := kit.Must(nostr.RelayConnect(ctx, url))
-	refused := kit.Must(bob.Subscribe(ctx, nostr.Filters{{Kinds: []int{4}}}))
+	rejected := kit.Must(bob.Subscribe(ctx, nostr.Filters{{Kinds: []int{4}}}))
 	select {
-	case reason := <-refused.ClosedReason:
+	case reason := <-rejected.ClosedReason:
 		assert.Contains(t, reason, "auth-required:")
-	case <-refused.EndOfStoredEvents:
+	case <-rejected.EndOfStoredEvents:
 		t.Fatal("an anonymous REQ for kind 4 got EOSE")
-	case <-refused.Events:
+	case <-rejected.Events:
 		// A leak; or the channel was closed, after the reason was put in the other.
-		require.Len(t, refused.ClosedReason, 1)
+		require.Len(t, rejected.ClosedReason, 1)
 	}
 	assert.Equal(t, []string{"protected"}, contents(bob))
 	require.NoError(t, bob.Auth(ctx, signer(kit.Bob)))

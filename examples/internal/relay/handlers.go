@@ -92,8 +92,8 @@ func (c *connection) sendChallenge() { c.send(nip42.AuthChallenge(c.identity.ses
 
 // askByNIP41 sends the request if authenticating would help, and the client wants to be
 // asked that way.
-func (c *connection) askByNIP41(refusal error, request nip41.Request) (asked bool) {
-	if !c.asksByNIP41 || !errors.Is(refusal, nip42.ErrAuthRequired) {
+func (c *connection) askByNIP41(rejection error, request nip41.Request) (asked bool) {
+	if !c.asksByNIP41 || !errors.Is(rejection, nip42.ErrAuthRequired) {
 		return false
 	}
 	c.send(request.Encode())

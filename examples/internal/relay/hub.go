@@ -39,7 +39,7 @@ func (h *Hub) Deliver(evt *nostr.Event, audience gate.Audience) {
 }
 
 // Interrupt is for a store that may be missing new events. It closes every
-// subscription, rather than leave a gap in it, and refuses others until Resume.
+// subscription, rather than leave a gap in it, and rejects others until Resume.
 func (h *Hub) Interrupt() {
 	h.mu.Lock()
 	defer h.mu.Unlock()

@@ -58,7 +58,7 @@ func parseEvent(args []json.RawMessage) (*nostr.Event, error) {
 	}
 	if _, items := measure(args[0]); items > maxEventItems {
 		var named struct{ ID string }
-		_ = json.Unmarshal(args[0], &named) // with no id, the refusal names none
+		_ = json.Unmarshal(args[0], &named) // with no id, the rejection names none
 		return &nostr.Event{ID: named.ID}, invalid(fmt.Sprintf("an event may have at most %d tags and tag elements", maxEventItems))
 	}
 	evt, ok := eventjson.Decode(args[0])

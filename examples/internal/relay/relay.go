@@ -106,7 +106,7 @@ func Start(cfg Config) (*Relay, error) {
 }
 
 // localURLs are the names by which people reach a relay on their own machine.
-// Nothing else takes localhost for 127.0.0.1, so each must be listed.
+// Nothing else treats localhost as 127.0.0.1, so each must be listed.
 func localURLs(addr net.Addr, port string) []string {
 	if tcp, ok := addr.(*net.TCPAddr); !ok || !tcp.IP.IsLoopback() && !tcp.IP.IsUnspecified() {
 		return nil

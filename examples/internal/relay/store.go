@@ -20,7 +20,7 @@ type Store interface {
 	// it given to the [Hub] before it returns. An event that is stored already is
 	// no error, and an old version is [ErrOutdated].
 	//
-	// It refuses what the gate's CheckNotDeleted does, and for a deletion request, it
+	// It rejects what the gate's CheckNotDeleted does, and for a deletion request, it
 	// removes what is [Deleted]. Whichever of an event and its
 	// request is saved first, the event ends up gone.
 	Save(ctx context.Context, evt *nostr.Event) error
@@ -28,13 +28,13 @@ type Store interface {
 	// [NewestFirst]: up to f.Limit, however high, and as many as fit in [MaxPageBytes].
 	Find(ctx context.Context, f nostr.Filter, authed []string) ([]*nostr.Event, error)
 	// Count returns how many events that the authed keys may read match any filter.
-	// If it cannot count them all, it returns a refusal, which the client is sent.
+	// If it cannot count them all, it returns a rejection, which the client is sent.
 	Count(ctx context.Context, filters nostr.Filters, authed []string) (int64, error)
 	// Close is called once every connection has ended.
 	Close()
 }
 
-// ErrOutdated is the refusal of a version that is older than the stored one.
+// ErrOutdated is the rejection of a version that is older than the stored one.
 var ErrOutdated = nip42.Refuse(nip42.PrefixDuplicate, "a newer version of this event is stored")
 
 // Slot returns what evt has in common with its other versions. A store holds one

@@ -43,7 +43,7 @@ func TestMalformedMessages(t *testing.T) {
 		assert.Equal(t, []string{"invalid"}, p.Req(filters), filters)
 	}
 	p.Send(`[ "EVENT" , {"seen_on":["x"],%s ]`, public.String()[1:])
-	assert.Empty(t, p.Refusal(public.ID))
+	assert.Empty(t, p.Rejection(public.ID))
 }
 
 func TestSubscriptionIDsStayText(t *testing.T) {
@@ -176,7 +176,7 @@ func TestRelayInformation(t *testing.T) {
 		"auth_required":false,"restricted_writes":true}`, string(info.Limitation))
 }
 
-func TestALoginIsRequiredOnlyIfNothingWorksWithoutOne(t *testing.T) {
+func TestAuthIsRequiredOnlyIfNothingWorksWithoutIt(t *testing.T) {
 	alice := []string{kit.Alice.Public}
 	for cfg, want := range map[*relay.Config]bool{
 		{}: false, {Readers: alice}: false, {Readers: alice, Members: alice, Inbox: true}: false, {Readers: alice, Members: alice}: true,

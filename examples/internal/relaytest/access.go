@@ -43,7 +43,7 @@ func testPublishing(t *testing.T, start Starter) {
 func testMembers(t *testing.T, start Starter) {
 	r := start(t, relay.Config{Members: []string{kit.Alice.Npub()}})
 	assert.Equal(t, nip42.PrefixAuthRequired, r.Connect().Publish(public))
-	assert.Equal(t, nip42.PrefixRestricted, r.Connect(kit.Stranger).Publish(public))
+	assert.Equal(t, nip42.PrefixRestricted, r.Connect(kit.OtherUser).Publish(public))
 	r.Connect(kit.Alice).MustPublish(public)
 	assert.Equal(t, []string{"public", "EOSE"}, r.Connect().Req(`{}`))
 
@@ -59,7 +59,7 @@ func testAuthForIDs(t *testing.T, start Starter) {
 	assertHiddenEventsChangeNoAnswer(t, start, relay.Config{AuthForIDs: true}, "auth-required")
 }
 
-func assertHiddenEventsChangeNoAnswer(t *testing.T, start Starter, cfg relay.Config, toAVisitorByID string) {
+func assertHiddenEventsChangeNoAnswer(t *testing.T, start Starter, cfg relay.Config, unauthenticatedByID string) {
 	without, with := start(t, cfg), start(t, cfg)
 	without.Connect().MustPublish(public)
 	with.Connect().MustPublish(append(ForBob, public)...)
@@ -73,12 +73,12 @@ func assertHiddenEventsChangeNoAnswer(t *testing.T, start Starter, cfg relay.Con
 		`{"#p":["` + kit.Bob.Public + `"]}`:          {"EOSE", "EOSE"},
 		`{"kinds":[1,4]}`:                            {"public auth-required", "public EOSE"},
 		`{"kinds":[1059],"limit":0}`:                 {"auth-required", "EOSE"},
-		hiddenID + `}`:                               {toAVisitorByID, "EOSE"},
+		hiddenID + `}`:                               {unauthenticatedByID, "EOSE"},
 		hiddenID + `,"limit":0}`:                     {"EOSE", "EOSE"},
 		hiddenID + `},{"kinds":[7]}`:                 {"EOSE", "EOSE"},
 		hiddenID + `},{"ids":["` + public.ID + `"]}`: {"public EOSE", "public EOSE"},
 	} {
-		for i, keys := range [][]kit.Key{nil, {kit.Stranger}} {
+		for i, keys := range [][]kit.Key{nil, {kit.OtherUser}} {
 			a, b := without.Connect(keys...), with.Connect(keys...)
 			assert.Equal(t, a.Count(filters), b.Count(filters), filters)
 			assert.Equal(t, strings.Fields(want[i]), a.Req(filters), filters)
@@ -95,18 +95,18 @@ func assertHiddenEventsChangeNoAnswer(t *testing.T, start Starter, cfg relay.Con
 
 func testLiveDelivery(t *testing.T, start Starter) {
 	r := start(t, relay.Config{})
-	anonymous, stranger, bob, refused := r.Connect(), r.Connect(kit.Stranger), r.Connect(), r.Connect()
-	for _, p := range []*Peer{anonymous, stranger, bob} {
+	anonymous, otherUser, bob, rejected := r.Connect(), r.Connect(kit.OtherUser), r.Connect(), r.Connect()
+	for _, p := range []*Peer{anonymous, otherUser, bob} {
 		p.Req(`{"limit":0}`)
 	}
-	refused.Req(`{"kinds":[1,4]}`)
-	bob.LogIn(kit.Bob)
+	rejected.Req(`{"kinds":[1,4]}`)
+	bob.Authenticate(kit.Bob)
 
 	r.Connect().MustPublish(append(ForBob, ByAlice(20001, 0, "ephemeral", ForBob[0].Tags...), public)...)
 	assert.Equal(t, []string{"public"}, anonymous.Live())
-	assert.Equal(t, []string{"public"}, stranger.Live())
+	assert.Equal(t, []string{"public"}, otherUser.Live())
 	assert.Equal(t, []string{"rp", "prp", "message", "gift wrap", "ephemeral", "public"}, bob.Live())
-	assert.Empty(t, refused.Live())
+	assert.Empty(t, rejected.Live())
 }
 
 func testReaders(t *testing.T, start Starter) {

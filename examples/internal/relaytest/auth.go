@@ -27,9 +27,9 @@ func testEveryAuthGetsAnOK(t *testing.T, start Starter) {
 		`["AUTH"]`: "", `["AUTH",null]`: "", `["AUTH","x"]`: "", `["AUTH",{"id":"a","kind":22242}]`: "a", `["AUTH",{"tags":7,"id":"\""}]`: `"`,
 	} {
 		p.Send("%s", msg)
-		assert.Equal(t, nip42.PrefixInvalid, p.Refusal(id), msg)
+		assert.Equal(t, nip42.PrefixInvalid, p.Rejection(id), msg)
 	}
-	assert.Equal(t, nip42.PrefixInvalid, p.Auth(nip41Login(r, kit.Bob)), "NIP-41 is off by default")
+	assert.Equal(t, nip42.PrefixInvalid, p.Auth(nip41Auth(r, kit.Bob)), "NIP-41 is off by default")
 	assert.Empty(t, p.Publish(protected), "the failures took nothing away")
 }
 
@@ -49,7 +49,7 @@ func testAReqRightBehindAnAuthIsAuthenticated(t *testing.T, start Starter) {
 		auth := kit.Bob.Sign(nip42.NewEvent(r.URL(), p.Challenge, kit.Now))
 		p.Send(`["AUTH",%s]`, auth)
 		p.Send(`["REQ","sub",{"kinds":[4]}]`)
-		require.Empty(t, p.Refusal(auth.ID))
+		require.Empty(t, p.Rejection(auth.ID))
 		require.Equal(t, []string{"message", "EOSE"}, p.Answer())
 	}
 }
@@ -72,7 +72,7 @@ func testAnEOSEHasNoHintByDefault(t *testing.T, start Starter) {
 	assert.Equal(t, `["EOSE","sub"]`, string(p.ReceiveRaw()))
 }
 
-func testEveryEOSEHintsAtALoginUntilThereIsOne(t *testing.T, start Starter) {
+func testEveryEOSEHintsAtAuthUntilThereIsOne(t *testing.T, start Starter) {
 	r := start(t, relay.Config{AuthHint: true})
 	p := r.Connect()
 	for _, evt := range ForBob[:2] { // first with nothing hidden
@@ -80,7 +80,7 @@ func testEveryEOSEHintsAtALoginUntilThereIsOne(t *testing.T, start Starter) {
 		assert.Equal(t, `["EOSE","sub",["auth"]]`, string(p.ReceiveRaw()))
 		p.MustPublish(evt)
 	}
-	p.LogIn(kit.Stranger)
+	p.Authenticate(kit.OtherUser)
 	p.Send(`["REQ","sub",{"kinds":[1]}]`)
 	assert.Equal(t, `["EOSE","sub"]`, string(p.ReceiveRaw()))
 }
@@ -92,12 +92,12 @@ func testTheChallengeComesAgainBeforeEachAuthRequired(t *testing.T, start Starte
 		assert.Equal(t, nip42.AuthChallenge(p.Challenge), p.ReceiveRaw(), msg)
 		assert.Contains(t, string(p.ReceiveRaw()), `"auth-required:`, msg)
 	}
-	p.LogIn(kit.Stranger)
+	p.Authenticate(kit.OtherUser)
 	p.Send(`["EVENT",%s]`, protected)
 	assert.Contains(t, string(p.ReceiveRaw()), `"restricted:`)
 }
 
-func testALoginSendsWhatItHasMadeVisible(t *testing.T, start Starter) {
+func testAuthenticatingSendsWhatItHasMadeVisible(t *testing.T, start Starter) {
 	r := start(t, relay.Config{})
 	forBoth := ByAlice(1, 5, "for both", nostr.Tag{"rp", kit.Bob.Public}, nostr.Tag{"rp", kit.Carol.Public})
 	forCarol := ByAlice(1, -1, "for Carol", nostr.Tag{"rp", kit.Carol.Public})
@@ -114,15 +114,15 @@ func testALoginSendsWhatItHasMadeVisible(t *testing.T, start Starter) {
 		p := r.Connect()
 		p.Req(filters)
 		for i, key := range []kit.Key{kit.Bob, kit.Carol} {
-			p.LogIn(key)
+			p.Authenticate(key)
 			assert.Equal(t, want[i], p.Live(), filters)
-			p.LogIn(key, kit.Stranger)
+			p.Authenticate(key, kit.OtherUser)
 			assert.Empty(t, p.Live(), filters)
 		}
 	}
 }
 
-func testNoEventIsMissedOrSentTwiceAroundALogin(t *testing.T, start Starter) {
+func testNoEventIsMissedOrSentTwiceAroundAnAuth(t *testing.T, start Starter) {
 	r := start(t, relay.Config{})
 	author, bob := r.Connect(), r.Connect()
 	var events []*nostr.Event
@@ -131,14 +131,14 @@ func testNoEventIsMissedOrSentTwiceAroundALogin(t *testing.T, start Starter) {
 		events = append(events, ByAlice(1, int64(i), strconv.Itoa(i), ForBob[0].Tags[:i%2]...))
 		want = append(want, strconv.Itoa(i))
 	}
-	for _, evt := range events { // the relay takes these while Bob subscribes and authenticates
+	for _, evt := range events { // the relay accepts these while Bob subscribes and authenticates
 		author.Send(`["EVENT",%s]`, evt)
 	}
 	bob.Send(`["REQ","sub",{}]`)
 	bob.Send(`["AUTH",%s]`, kit.Bob.Sign(nip42.NewEvent(r.URL(), bob.Challenge, kit.Now)))
 	got := slices.Concat(bob.Answer(), bob.Answer())
 	for _, evt := range events {
-		require.Empty(t, author.Refusal(evt.ID))
+		require.Empty(t, author.Rejection(evt.ID))
 	}
 	assert.ElementsMatch(t, append(want, "EOSE", "OK"), append(got, bob.Live()...))
 }

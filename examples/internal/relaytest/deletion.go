@@ -73,7 +73,7 @@ func testWhoMayDelete(t *testing.T, start Starter) {
 	r := start(t, relay.Config{})
 	p, unsent := r.Connect(), ByAlice(1, -1, "unsent")
 	p.MustPublish(ForBob...)
-	for _, request := range []*nostr.Event{Deletion(kit.Stranger, ForBob...), Deletion(kit.Stranger, unsent), Deletion(kit.Bob, ForBob...)} {
+	for _, request := range []*nostr.Event{Deletion(kit.OtherUser, ForBob...), Deletion(kit.OtherUser, unsent), Deletion(kit.Bob, ForBob...)} {
 		p.Send(`["EVENT",%s]`, request)
 		assert.Equal(t, nip42.OK(request.ID, nil), p.ReceiveRaw(), "one answer, whatever exists")
 	}
@@ -85,7 +85,7 @@ func testWhoMayDelete(t *testing.T, start Starter) {
 	members := start(t, relay.Config{Members: []string{kit.Alice.Public}})
 	members.Connect(kit.Alice).MustPublish(public)
 	assert.Equal(t, nip42.PrefixAuthRequired, members.Connect().Publish(Deletion(kit.Alice, public)))
-	assert.Equal(t, []string{"public", "EOSE"}, members.Connect().Req(`{}`), "a refused request does nothing")
+	assert.Equal(t, []string{"public", "EOSE"}, members.Connect().Req(`{}`), "a rejected request does nothing")
 }
 
 func testAHiddenRequestCounts(t *testing.T, start Starter) {
@@ -153,8 +153,8 @@ func RaceDeletions(t *testing.T, one, other *Relay) {
 			p.Send(`["EVENT",%s]`, racers[i])
 		}
 		for i, p := range peers {
-			if refusal := p.Refusal(racers[i].ID); refusal != nip42.PrefixBlocked || racers[i].Kind == nostr.KindDeletion {
-				require.Empty(t, refusal)
+			if rejection := p.Rejection(racers[i].ID); rejection != nip42.PrefixBlocked || racers[i].Kind == nostr.KindDeletion {
+				require.Empty(t, rejection)
 			}
 		}
 	}

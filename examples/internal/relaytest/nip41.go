@@ -16,23 +16,23 @@ import (
 	"github.com/nostracl/nostracl/nip70"
 )
 
-func nip41Login(r *Relay, key kit.Key, tags ...nostr.Tag) *nostr.Event {
+func nip41Auth(r *Relay, key kit.Key, tags ...nostr.Tag) *nostr.Event {
 	evt := kit.Must(nip41.NewEvent(r.URL(), kit.Now))
 	evt.Tags = append(nostr.Tags{nip41.NonceTag()}, tags...)
 	return key.Sign(evt)
 }
 
-func testNIP41LoginsJoinTheOthers(t *testing.T, start Starter) {
+func testNIP41KeysJoinTheOthers(t *testing.T, start Starter) {
 	r := start(t, relay.Config{NIP41: true})
 	var keys []kit.Key
 	for i := range 63 {
 		keys = append(keys, kit.NewKey(strconv.Itoa(i)))
 	}
-	p, login := r.Connect(keys...), nip41Login(r, kit.Alice)
-	assert.Empty(t, p.Auth(login))
+	p, authEvent := r.Connect(keys...), nip41Auth(r, kit.Alice)
+	assert.Empty(t, p.Auth(authEvent))
 	p.MustPublish(protected, keys[0].Note(nip70.Tag()))
-	assert.Equal(t, nip42.PrefixInvalid, p.Auth(nip41Login(r, kit.Bob)), "a 65th key")
-	assert.EqualValues(t, "already-used", r.Connect().Auth(login))
+	assert.Equal(t, nip42.PrefixInvalid, p.Auth(nip41Auth(r, kit.Bob)), "a 65th key")
+	assert.EqualValues(t, "already-used", r.Connect().Auth(authEvent))
 	assert.EqualValues(t, "too-old", p.Auth(ByAlice(nip41.Kind, -1, r.URL())), "from before the relay started")
 }
 
@@ -42,17 +42,17 @@ func testNIP41AttemptLimit(t *testing.T, start Starter) {
 	for range 9 {
 		assert.EqualValues(t, "invalid-url", p.Auth(ByAlice(nip41.Kind, 0, "wss://other.example")))
 	}
-	assert.Empty(t, p.Auth(nip41Login(r, kit.Alice)))
-	login := nip41Login(r, kit.Bob)
-	assert.Equal(t, nip42.PrefixRateLimited, p.Auth(login))
-	assert.Empty(t, r.Connect().Auth(login))
+	assert.Empty(t, p.Auth(nip41Auth(r, kit.Alice)))
+	authEvent := nip41Auth(r, kit.Bob)
+	assert.Equal(t, nip42.PrefixRateLimited, p.Auth(authEvent))
+	assert.Empty(t, r.Connect().Auth(authEvent))
 }
 
 func testADelegatedKeyLapses(t *testing.T, start Starter) {
 	r := start(t, relay.Config{NIP41: true})
 	device, author := r.Connect(), r.Connect()
 	tag := kit.Must(nip41.Delegate(kit.Bob.Secret, kit.Dave.Public, kit.Now, kit.Now.Add(time.Minute)))
-	require.Empty(t, device.Auth(nip41Login(r, kit.Dave, tag)))
+	require.Empty(t, device.Auth(nip41Auth(r, kit.Dave, tag)))
 	device.Req(`{"authors":["` + kit.Alice.Public + `"]}`)
 
 	r.elapsed.Store(int64(time.Minute - 1))
@@ -75,7 +75,7 @@ func testNIP41Requests(t *testing.T, start Starter) {
 	assert.Equal(t, nip41.EOSE{SubscriptionID: "sub"}, next())
 	p.Send(`["EVENT",%s]`, protected)
 	assert.IsType(t, nip41.Request{}, next())
-	assert.EqualValues(t, "auth", p.Refusal(protected.ID))
+	assert.EqualValues(t, "auth", p.Rejection(protected.ID))
 
 	p.Send(`["AUTH",null]`)
 	assert.Equal(t, []string{"auth-required"}, p.Req(`{"kinds":[4]}`))
@@ -92,19 +92,19 @@ func testNIP41RequestsOfAClosedRelay(t *testing.T, start Starter) {
 	}
 }
 
-func testALapsedKeyThatLogsInAgainGetsOnlyWhatItMissed(t *testing.T, start Starter) {
+func testALapsedKeyThatAuthenticatesAgainGetsOnlyWhatItMissed(t *testing.T, start Starter) {
 	r := start(t, relay.Config{NIP41: true})
 	device, author := r.Connect(), r.Connect()
 	author.MustPublish(ForBob[0])
 	tag := kit.Must(nip41.Delegate(kit.Bob.Secret, kit.Dave.Public, kit.Now, kit.Now.Add(time.Minute)))
-	require.Empty(t, device.Auth(nip41Login(r, kit.Dave, tag)))
+	require.Empty(t, device.Auth(nip41Auth(r, kit.Dave, tag)))
 	require.Equal(t, []string{"rp", "EOSE"}, device.Req(`{}`))
 	author.MustPublish(ForBob[1])
 	require.Equal(t, []string{"prp"}, device.Live())
 
 	r.elapsed.Store(int64(time.Minute))
 	author.MustPublish(ForBob[2])
-	device.LogIn(kit.Bob)
+	device.Authenticate(kit.Bob)
 	assert.Equal(t, []string{"message"}, device.Live())
 }
 

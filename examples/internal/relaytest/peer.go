@@ -61,7 +61,7 @@ func dial(t testing.TB, url string) *Peer {
 // Connect reads the challenge, and logs the keys in.
 func (r *Relay) Connect(keys ...kit.Key) *Peer {
 	p := Connect(r.t, r.URL())
-	p.LogIn(keys...)
+	p.Authenticate(keys...)
 	return p
 }
 
@@ -74,8 +74,8 @@ func Connect(t testing.TB, url string) *Peer {
 	return p
 }
 
-// LogIn fails the test if any key is refused.
-func (p *Peer) LogIn(keys ...kit.Key) {
+// Authenticate fails the test if any key is rejected.
+func (p *Peer) Authenticate(keys ...kit.Key) {
 	for _, key := range keys {
 		require.Empty(p.t, p.Auth(key.Sign(nip42.NewEvent(p.url, p.Challenge, kit.Now))))
 	}
@@ -121,8 +121,8 @@ func (p *Peer) Receive() (m Message) {
 	return m
 }
 
-// Refusal reads an OK, and returns the prefix of its reason, or "" if it accepts.
-func (p *Peer) Refusal(eventID string) nip42.Prefix {
+// Rejection reads an OK, and returns the prefix of its reason, or "" if it accepts.
+func (p *Peer) Rejection(eventID string) nip42.Prefix {
 	m := p.Receive()
 	require.Equal(p.t, []string{"OK", eventID}, []string{m.Text(0), m.Text(1)})
 	prefix := nip42.PrefixOf(m.Text(3))
@@ -130,19 +130,19 @@ func (p *Peer) Refusal(eventID string) nip42.Prefix {
 	return prefix
 }
 
-// Auth sends an AUTH event, and returns its Refusal.
+// Auth sends an AUTH event, and returns its Rejection.
 func (p *Peer) Auth(evt *nostr.Event) nip42.Prefix {
 	p.Send(`["AUTH",%s]`, evt)
-	return p.Refusal(evt.ID)
+	return p.Rejection(evt.ID)
 }
 
-// Publish sends an event, and returns its Refusal.
+// Publish sends an event, and returns its Rejection.
 func (p *Peer) Publish(evt *nostr.Event) nip42.Prefix {
 	p.Send(`["EVENT",%s]`, evt)
-	return p.Refusal(evt.ID)
+	return p.Rejection(evt.ID)
 }
 
-// MustPublish fails the test if any event is refused.
+// MustPublish fails the test if any event is rejected.
 func (p *Peer) MustPublish(events ...*nostr.Event) {
 	for _, evt := range events {
 		require.Empty(p.t, p.Publish(evt))

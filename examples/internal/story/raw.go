@@ -39,7 +39,7 @@ func (c rawConn) submit(msg []byte) string {
 		case ok.OK:
 			return accepted
 		default:
-			return "refused, " + ok.Reason
+			return "rejected, " + ok.Reason
 		}
 	}
 }
@@ -51,8 +51,8 @@ func (s *Stage) count(p person, filter nostr.Filter) string {
 	conn := rawConn{s.ctx, s.dial(s.url)}
 	var challenge string
 	conn.receiveInto(nil, &challenge)
-	if login := conn.submit(nip42.AuthAnswer(*p.signed(nip42.NewEvent(s.url, challenge, time.Now())))); login != accepted {
-		return login
+	if outcome := conn.submit(nip42.AuthAnswer(*p.signed(nip42.NewEvent(s.url, challenge, time.Now())))); outcome != accepted {
+		return outcome
 	}
 	conn.send(fmt.Appendf(nil, `["COUNT","all",%s]`, filter))
 	var result struct{ Count int }

@@ -28,8 +28,8 @@ func SharedDocument(s *Stage) {
 	owners := must(nip68.NewReplica(doc, nil, nil))
 	address, first := doc.Address(), next(owners)
 	editors := must(nip68.NewReplica(must(nip68.Open(first, editor.secret)), first, nil))
-	s.expect("The owner publishes it, authenticated as themselves", s.publish(s.connect(owner), first), "refused, restricted:")
-	s.expect("The owner publishes it, as the document's key", s.publish(s.logIn(must(doc.Signer())), first), accepted)
+	s.expect("The owner publishes it, authenticated as themselves", s.publish(s.connect(owner), first), "rejected, restricted:")
+	s.expect("The owner publishes it, as the document's key", s.publish(s.authenticate(must(doc.Signer())), first), accepted)
 	s.expect("Another user fetches it", s.readDocument(newPerson(), address), nothing)
 
 	editors.Document().Content = "second draft"
@@ -54,7 +54,7 @@ func SharedDocument(s *Stage) {
 
 	fork := must(owners.Document().Fork())
 	forked := next(must(nip68.NewReplica(fork, nil, nil)))
-	s.expect("The owner forks the last good version without them", s.publish(s.logIn(must(fork.Signer())), forked), accepted)
+	s.expect("The owner forks the last good version without them", s.publish(s.authenticate(must(fork.Signer())), forked), accepted)
 	s.expect("The owner fetches the fork", s.readDocument(owner, fork.Address()), `opens "third draft" as editor`)
 	s.expect("The former editor fetches the fork", s.readDocument(editor, fork.Address()), nothing)
 	s.expect("The former editor is slipped a copy", open(forked, editor), nip68.ErrNotMember.Error())
@@ -62,7 +62,7 @@ func SharedDocument(s *Stage) {
 
 // save gives a replica what the relay has, and publishes what it makes of that.
 func (s *Stage) save(replica *nip68.Replica) string {
-	conn := s.logIn(must(replica.Document().Signer()))
+	conn := s.authenticate(must(replica.Document().Signer()))
 	check(replica.Receive(must(conn.Fetch(s.ctx, nip68.Filter(replica.Document().Address())))...))
 	version := next(replica)
 	if version == nil {
@@ -80,7 +80,7 @@ func next(replica *nip68.Replica) *nostr.Event {
 
 // newest returns the newest version that the relay lets p have, or nil.
 func (s *Stage) newest(p person, address nostr.EntityPointer) *nostr.Event {
-	return nip68.Newest(address, must(s.logIn(p).Fetch(s.ctx, nip68.Filter(address)))...)
+	return nip68.Newest(address, must(s.authenticate(p).Fetch(s.ctx, nip68.Filter(address)))...)
 }
 
 func (s *Stage) readDocument(p person, address nostr.EntityPointer) string {

@@ -114,13 +114,13 @@ func (s *Stage) dial(url string) *nostr.Connection {
 	return socket
 }
 
-// connect opens a connection that authenticates only if it is refused.
+// connect opens a connection that authenticates only if it is rejected.
 func (s *Stage) connect(signers ...nostr.Signer) *relayconn.Conn {
 	return must(relayconn.Attach(s.ctx, s.dial(s.url), s.url, signers...))
 }
 
-// logIn opens a connection that is authenticated from the start.
-func (s *Stage) logIn(signer nostr.Signer) *relayconn.Conn {
+// authenticate opens a connection that is authenticated from the start.
+func (s *Stage) authenticate(signer nostr.Signer) *relayconn.Conn {
 	conn := s.connect(signer)
 	check(conn.Login(s.ctx))
 	return conn
@@ -145,7 +145,7 @@ func outcome(err error) string {
 	case err == nil:
 		return accepted
 	case err.Error() == nip42.Reason(err):
-		return "refused, " + err.Error()
+		return "rejected, " + err.Error()
 	}
 	return "failed, " + err.Error()
 }

@@ -14,7 +14,7 @@ import (
 )
 
 func TestTheStoryEndsWell(t *testing.T) {
-	for authForIDs, byID := range map[bool]string{false: "gets nothing", true: "refused, auth-required:"} {
+	for authForIDs, byID := range map[bool]string{false: "gets nothing", true: "rejected, auth-required:"} {
 		var out strings.Builder
 		err := story.Play(&out, relay.Config{NIP41: true, AuthForIDs: authForIDs}, story.Notes, story.SharedDocument, story.AuthEvents)
 		require.NoError(t, err, out.String())

@@ -105,7 +105,7 @@ func (p *pager) byDate() error {
 	f := p.filter
 	isEarly := func(pg page) bool { return f.Since != nil && pg.oldest().CreatedAt < *f.Since }
 	isLate := func(pg page) bool { return f.Until != nil && len(pg.events) > 0 && pg.newest().CreatedAt > *f.Until }
-	isStuck := func(pg page) bool { return pg.isOneSecond() && !isEarly(pg) }
+	isStuck := func(pg page) bool { return pg.hasOneCreatedAt() && !isEarly(pg) }
 	pg, err := p.first()
 	for err == nil {
 		pg, err = p.widen(f, pg, isStuck)
@@ -118,7 +118,7 @@ func (p *pager) byDate() error {
 			return errDone
 		}
 
-		last, skips := pg.oldest(), pg.isOneSecond()
+		last, skips := pg.oldest(), pg.hasOneCreatedAt()
 		until := last.CreatedAt // again, since the page may have ended in the middle of it
 		if skips {
 			until--

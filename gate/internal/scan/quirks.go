@@ -14,7 +14,7 @@ import (
 // v0.17.8. Two more shape the pager's moves: badger and lmdb ignore until beside ids,
 // and lmdb gives a bare #p by kind, so no order is relied on that a page does not show.
 
-// The most that the SQL stores take in one filter.
+// The most that the SQL stores accept in one filter.
 const (
 	MaxListed = 500 // ids, or authors
 	maxKinds  = 10
@@ -30,8 +30,8 @@ func wellFormed(f nostr.Filter) nostr.Filter {
 	return f
 }
 
-// matchesNothing finds the filters that no store is asked, because some take an empty
-// list for no condition, and others refuse it.
+// matchesNothing finds the filters that no store is asked, because some treat an empty
+// list as no condition, and others reject it.
 func matchesNothing(f nostr.Filter) bool {
 	for _, values := range f.Tags {
 		if allowsNone(values) {
@@ -45,7 +45,7 @@ func matchesNothing(f nostr.Filter) bool {
 func allowsNone[T string | int](list []T) bool { return list != nil && len(list) == 0 }
 
 // request asks for one second more than f does, because slicestore leaves out the
-// second of since. Badger would take a negative one for a huge one.
+// second of since. Badger would read a negative since as a huge one.
 func request(f nostr.Filter, size int) nostr.Filter {
 	since := f.Since
 	f.Limit, f.LimitZero, f.Since = size, false, nil

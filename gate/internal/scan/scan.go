@@ -10,7 +10,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 )
 
 // A Store sends the newest matches first, up to the filter's limit, and then closes the channel.
@@ -20,11 +20,11 @@ type Store interface {
 
 var (
 	// ErrIncomplete means that a scan may have missed a match.
-	ErrIncomplete = refusal.New("error", "the results are incomplete")
+	ErrIncomplete = rejection.New("error", "the results are incomplete")
 	// ErrStore stands for an error of the store, whose own text is not for clients.
-	ErrStore = refusal.New("error", "the relay's store failed")
+	ErrStore = rejection.New("error", "the relay's store failed")
 	// ErrNoStore means that the store is nil. It matches ErrStore.
-	ErrNoStore = refusal.Refine(ErrStore, "the relay has no store")
+	ErrNoStore = rejection.Refine(ErrStore, "the relay has no store")
 )
 
 // Unlimited is the Limit of a scan that yields every match.

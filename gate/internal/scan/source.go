@@ -25,9 +25,9 @@ type page struct {
 	isLast bool // the store has no more for that filter
 }
 
-func (p page) newest() *nostr.Event { return p.events[0] }
-func (p page) oldest() *nostr.Event { return p.events[len(p.events)-1] }
-func (p page) isOneSecond() bool    { return p.newest().CreatedAt == p.oldest().CreatedAt }
+func (p page) newest() *nostr.Event  { return p.events[0] }
+func (p page) oldest() *nostr.Event  { return p.events[len(p.events)-1] }
+func (p page) hasOneCreatedAt() bool { return p.newest().CreatedAt == p.oldest().CreatedAt }
 
 func (p page) ids() map[string]bool {
 	ids := make(map[string]bool, len(p.events))
@@ -77,7 +77,7 @@ func (s *source) start(f nostr.Filter, size int) error {
 	if err != nil {
 		return opaque.WithCause(ErrStore, err)
 	}
-	if results == nil { // khatru takes this for no results, so stores may mean it
+	if results == nil { // khatru treats this as no results, so stores may mean it
 		results = Closed(nil)
 	}
 	s.started = results

@@ -83,7 +83,7 @@ func (s *Store) SaveEvent(ctx context.Context, evt *nostr.Event) error {
 	return nil
 }
 
-// ReplaceEvent takes the first event that its index finds for the last version, without
+// ReplaceEvent assumes that the first event that its index finds is the last version, without
 // comparing their addresses.
 func (s *Store) ReplaceEvent(ctx context.Context, evt *nostr.Event) error {
 	f := nostr.Filter{Limit: 1, Kinds: []int{evt.Kind}, Authors: []string{evt.PubKey}}

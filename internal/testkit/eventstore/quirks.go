@@ -30,11 +30,11 @@ type Quirks struct {
 	storesDuplicates bool // stores an id twice
 	matchesSubstring bool // of the tags' JSON, whatever their names, and so misses a value that JSON escapes
 	matchesPrefix    bool // gives the longer values of a tag first, and stops at any event before since
-	oneAnAddress     bool // takes nostr.GetTheoreticalLimit for the limit
+	oneAnAddress     bool // uses nostr.GetTheoreticalLimit as the limit
 	panicsOnLongKey  bool
-	trimsTagNames    bool // takes "#e" for "e"
+	trimsTagNames    bool // reads "#e" as "e"
 	boundsLists      bool // fails for more than 10 kinds, or 500 authors or ids
-	ignoresEmpty     bool // takes an empty list for no condition
+	ignoresEmpty     bool // treats an empty list as no condition
 	idsIgnoreRest    bool // the limit too
 	repeatsMatches   bool // sends an event once for each time that its kind is listed
 	skipsLongTags    bool // finds no tag value that is empty or over 100 bytes

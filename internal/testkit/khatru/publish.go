@@ -12,7 +12,7 @@ import (
 	"github.com/nostracl/nostracl/internal/testkit/eventstore"
 )
 
-// Publish returns the reason for refusing evt, or "". It takes the signature for good.
+// Publish returns the reason for rejecting evt, or "". It assumes that the signature is valid.
 // khatru handles each message in a goroutine, so calls may overlap while nobody listens.
 func (ws *WebSocket) Publish(evt *nostr.Event) (reason string) {
 	r := ws.relay.forEvent(evt)

@@ -3,22 +3,22 @@ package khatru
 import "github.com/nbd-wtf/go-nostr"
 
 // A Router keeps the connections and their AUTH events, and gives each event and filter
-// to the hooks of the first route that takes it, or else to its own.
+// to the hooks of the first route that accepts it, or else to its own.
 type Router struct{ *Relay }
 
 type route struct {
-	takesKind func(kind int) bool
-	relay     *Relay
+	acceptsKind func(kind int) bool
+	relay       *Relay
 }
 
 // RouteKinds sends relay the events of those kinds, and the filters that list one first.
-func (r Router) RouteKinds(takesKind func(kind int) bool, relay *Relay) {
-	r.routes = append(r.routes, route{takesKind, relay})
+func (r Router) RouteKinds(acceptsKind func(kind int) bool, relay *Relay) {
+	r.routes = append(r.routes, route{acceptsKind, relay})
 }
 
 func (r *Relay) forEvent(evt *nostr.Event) *Relay {
 	for _, route := range r.routes {
-		if route.takesKind(evt.Kind) {
+		if route.acceptsKind(evt.Kind) {
 			return route.relay
 		}
 	}

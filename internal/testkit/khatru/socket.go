@@ -75,14 +75,14 @@ func (ws *WebSocket) Subscribe(f nostr.Filter) (results Results, closed string) 
 
 // Sync returns the set that negentropy would reconcile with, or the reason of a
 // NEG-ERR. The client hears of no hook's error.
-func (ws *WebSocket) Sync(f nostr.Filter) (events []*nostr.Event, refused string) {
+func (ws *WebSocket) Sync(f nostr.Filter) (events []*nostr.Event, rejected string) {
 	r, ctx := ws.relay.forFilter(f), eventstore.SetNegentropy(ws.ctx)
 	f = r.overwrite(ctx, f)
 	if f.LimitZero {
 		return nil, "invalid limit 0"
 	}
-	if refused := reject(ctx, r.RejectFilter, f); refused != "" {
-		return nil, refused
+	if rejected := reject(ctx, r.RejectFilter, f); rejected != "" {
+		return nil, rejected
 	}
 	results, _ := r.start(ctx, f)
 	return results.Wait(), ""

@@ -23,7 +23,7 @@ type Codec struct {
 	failed  bool // a value was out of range, or the data ended early
 }
 
-// Encode reports false for values that Decode would refuse.
+// Encode reports false for values that Decode would reject.
 func Encode(format func(*Codec)) ([]byte, bool) {
 	var c Codec
 	format(&c)

@@ -37,7 +37,7 @@ func TestWhatTheBaseHasIsKeptWithinBounds(t *testing.T) {
 		d := newDevice().rewrite(c.count, c.size, "saved")
 		assert.Len(t, d.entries, c.want, name)
 		_, merges := d.replay(t, 0)
-		assert.Len(t, merges, 1, "%s: the rest is made again", name)
+		assert.Len(t, merges, 1, "%s: the rest is replayed", name)
 	}
 }
 

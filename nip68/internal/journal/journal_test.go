@@ -139,7 +139,7 @@ func TestNextProgress(t *testing.T) {
 	assert.Equal(t, want, runsAfter(wentOn), "a run that went on after this state keeps its count")
 }
 
-func TestAJournalThatContradictsItselfIsRefused(t *testing.T) {
+func TestAJournalThatContradictsItselfIsRejected(t *testing.T) {
 	for name, damage := range map[string]func(*Journal){
 		"an entry of no edit":  func(j *Journal) { j.entries[1].from = 2 },
 		"entries out of order": func(j *Journal) { j.entries[0].to = 3 },

@@ -14,9 +14,9 @@ import (
 )
 
 var (
-	editors  = kit.Must(vault.New([32]byte{1}, "address"))
-	someone  = vault.ID{1}
-	stranger = vault.ID{2}
+	editors   = kit.Must(vault.New([32]byte{1}, "address"))
+	someone   = vault.ID{1}
+	otherUser = vault.ID{2}
 )
 
 func tagged(t *testing.T, l Ledger, date nostr.Timestamp) *nostr.Event {
@@ -95,13 +95,13 @@ func TestIsAheadOf(t *testing.T) {
 	}
 }
 
-// untaggedOn is a version that lists only a stranger, and may have missed what came after earliest.
+// untaggedOn is a version that lists only another user, and may have missed what came after earliest.
 func untaggedOn(earliest, date nostr.Timestamp) Version {
-	members := Members{stranger: {0, listed | listedAsEditor | hadEditingKey, 1}}
+	members := Members{otherUser: {0, listed | listedAsEditor | hadEditingKey, 1}}
 	return Version{Ledger: Ledger{Origin: Origin{Earliest: earliest, Date: date}, Members: members}, Date: date, Altered: true}
 }
 
-func TestWhoIsTakenForRemovedByAProgramWithoutTheTag(t *testing.T) {
+func TestWhoIsAssumedToBeRemovedByAProgramWithoutTheTag(t *testing.T) {
 	const madeEditor = hadEditingKey | promotedByReplica
 	for name, c := range map[string]struct {
 		known Member
@@ -134,14 +134,14 @@ func TestAReturnOutlivesTheTag(t *testing.T) {
 		"after that":                 {Member{1, 0, 7}, 0},
 		"not yet sealed":             {Member{1, 0, 0}, 0},
 	} {
-		k, v := Knowledge{Members: Members{stranger: c.known}}, untaggedOn(5, 9)
-		assert.Equal(t, c.want, k.Learn(v, Version{}, false).Version.Members[stranger].Readmissions, name)
+		k, v := Knowledge{Members: Members{otherUser: c.known}}, untaggedOn(5, 9)
+		assert.Equal(t, c.want, k.Learn(v, Version{}, false).Version.Members[otherUser].Readmissions, name)
 		assert.Equal(t, untaggedOn(5, 9), v, "the argument is unchanged")
 	}
 
 	k, base := Knowledge{Members: Members{}}, untaggedOn(5, 9)
-	learned := k.Learn(Version{Ledger: Ledger{Members: Members{stranger: {1, listed, 3}, someone: {1, listed | invitedByReplica, 3}}}}, base, false)
-	assert.Equal(t, uint64(1), learned.Base.Members[stranger].Readmissions, "in the base too")
+	learned := k.Learn(Version{Ledger: Ledger{Members: Members{otherUser: {1, listed, 3}, someone: {1, listed | invitedByReplica, 3}}}}, base, false)
+	assert.Equal(t, uint64(1), learned.Base.Members[otherUser].Readmissions, "in the base too")
 	assert.Equal(t, untaggedOn(5, 9), base, "the argument is unchanged")
 
 	base = Version{Ledger: Ledger{Origin: Origin{Earliest: 5}, Members: Members{}}}
@@ -154,7 +154,7 @@ func TestOnlyTheSameUnmarkedKeyTagSharesADate(t *testing.T) {
 	for name, c := range map[string]struct {
 		mine, theirs vault.ID
 		want         nostr.Timestamp
-	}{"the same": {someone, someone, 2}, "another": {someone, stranger, 9}, "none": {vault.ID{}, vault.ID{}, 9}} {
+	}{"the same": {someone, someone, 2}, "another": {someone, otherUser, 9}, "none": {vault.ID{}, vault.ID{}, 9}} {
 		v, base := untaggedOn(9, 9), untaggedOn(2, 2)
 		v.Origin.UnmarkedKeyTag, base.Origin.UnmarkedKeyTag = c.theirs, c.mine
 		learned := (&Knowledge{Members: Members{}}).Learn(v, base, false)
@@ -167,7 +167,7 @@ func TestFullKnowledgeTakesInRemovalsButNobodyNew(t *testing.T) {
 	for i := range MaxMembers {
 		k.Members[editors.Hash(strconv.Itoa(i))] = Member{}
 	}
-	k.Learn(Version{Ledger: Ledger{Members: Members{someone: {0, revoked, 1}, stranger: {0, listed, 1}}}}, Version{}, false)
+	k.Learn(Version{Ledger: Ledger{Members: Members{someone: {0, revoked, 1}, otherUser: {0, listed, 1}}}}, Version{}, false)
 	assert.True(t, k.Members[someone].IsOut())
 	assert.Len(t, k.Members, MaxMembers+1)
 }

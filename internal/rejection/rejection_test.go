@@ -1,4 +1,4 @@
-package refusal_test
+package rejection_test
 
 import (
 	"errors"
@@ -10,13 +10,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/nostracl/nostracl/internal/keys"
-	"github.com/nostracl/nostracl/internal/refusal"
+	"github.com/nostracl/nostracl/internal/rejection"
 	kit "github.com/nostracl/nostracl/internal/testkit"
 )
 
-func TestOnlyARefusalsOwnTextIsSent(t *testing.T) {
-	blocked := refusal.New("blocked", "no")
-	refined := refusal.Refine(blocked, "not today")
+func TestOnlyARejectionsOwnTextIsSent(t *testing.T) {
+	blocked := rejection.New("blocked", "no")
+	refined := rejection.Refine(blocked, "not today")
 	require.ErrorIs(t, refined, blocked)
 	require.NotErrorIs(t, blocked, refined)
 	require.EqualError(t, refined, "blocked: not today")
@@ -26,19 +26,19 @@ func TestOnlyARefusalsOwnTextIsSent(t *testing.T) {
 		blocked:                                 "blocked: no",
 		fmt.Errorf("%w: %w", internal, refined): "blocked: not today",
 		internal:                                "error: the relay could not handle this",
-		refusal.Refine(internal, "try later"):   "error: try later",
+		rejection.Refine(internal, "try later"): "error: try later",
 	} {
-		assert.Equal(t, reason, refusal.Reason(err))
+		assert.Equal(t, reason, rejection.Reason(err))
 	}
 }
 
-func TestADenialAsksForALoginUnlessSomebodyHasOne(t *testing.T) {
-	denial := refusal.NewDenial("no")
+func TestADenialAsksForAuthUnlessSomebodyHasAuthenticated(t *testing.T) {
+	denial := rejection.NewDenial("no")
 	nobody := []string{"", keys.Zero, strings.ToUpper(kit.Alice.Public)}
-	require.ErrorIs(t, denial.For(nil), refusal.ErrAuthRequired)
+	require.ErrorIs(t, denial.For(nil), rejection.ErrAuthRequired)
 	require.EqualError(t, denial.For(nobody), "auth-required: no")
 
 	somebody := denial.For(append(nobody, kit.Alice.Public))
-	require.ErrorIs(t, somebody, refusal.ErrRestricted)
+	require.ErrorIs(t, somebody, rejection.ErrRestricted)
 	require.EqualError(t, somebody, "restricted: no")
 }

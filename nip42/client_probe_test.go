@@ -9,12 +9,12 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-func TestClientDrawsAChallenge(t *testing.T) {
+func TestClientTriggersAChallenge(t *testing.T) {
 	for name, script := range map[string]string{
 		"that was on its way": `
 			recv ["AUTH","c"] => pass, sign A, sign B, sign C
 			recv ["EOSE","$probe"] => close probe`,
-		"that comes after the refusal": `
+		"that comes after the rejection": `
 			recv ["CLOSED","$probe","auth-required: no"] => probe 4
 			recv ["AUTH","c"] => pass, sign A, sign B, sign C
 			recv ["CLOSED","$probe","auth-required: no"]
@@ -23,14 +23,14 @@ func TestClientDrawsAChallenge(t *testing.T) {
 			accept C => pass
 			authenticating? => false`,
 		"twice at most, whatever the relay says": `
-			draw
+			trigger
 			recv ["EVENT","$probe",$noteB]
 			recv ["CLOSED","$probe","restricted: no"] => probe 4
 			recv ["EOSE","$probe"] => close probe
 			recv ["EOSE","$probe"]
 			recv ["EVENT","$probe",$noteB]
 			recv ["CLOSED","$probe","auth-required: no"]
-			draw
+			trigger
 			authenticating? => true
 			stop
 			authenticating? => false`,
@@ -48,7 +48,7 @@ func TestClientDrawsAChallenge(t *testing.T) {
 			reset
 			recv ["CLOSED","$probe","auth-required: from the old connection"]
 			authenticate
-			draw => probe 1059`,
+			trigger => probe 1059`,
 		"beside the application's requests": `
 			send ["REQ","s",{}]
 			recv ["EVENT","s",$noteB] => pass
@@ -56,22 +56,22 @@ func TestClientDrawsAChallenge(t *testing.T) {
 			recv ["EOSE","s"] => pass
 			recv ["NOTICE","slow down"] => pass`,
 	} {
-		t.Run(name, func(t *testing.T) { play(t, "authenticate\ndraw => probe 1059"+script) })
+		t.Run(name, func(t *testing.T) { play(t, "authenticate\ntrigger => probe 1059"+script) })
 	}
 }
 
-func TestDrawingAChallengeRevealsNoKey(t *testing.T) {
+func TestTriggeringAChallengeRevealsNoKey(t *testing.T) {
 	play(t, `
-		draw => probe 1059
+		trigger => probe 1059
 		recv ["AUTH","c"] => pass
 		recv ["CLOSED","$probe","auth-required: no"]
 		authenticating? => false`)
 }
 
-func TestClientDrawsNoChallengeWithoutNeed(t *testing.T) {
+func TestClientTriggersNoChallengeWithoutNeed(t *testing.T) {
 	play(t, `
 		recv ["AUTH","c"] => pass
-		draw`)
+		trigger`)
 	assert.Zero(t, kit.Must(nip42.NewClient(relayURL)).DrawChallenge(), "with no key")
 	var zero nip42.Client
 	assert.Zero(t, zero.DrawChallenge())

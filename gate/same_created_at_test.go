@@ -16,7 +16,7 @@ import (
 	"github.com/nostracl/nostracl/internal/testkit/eventstore"
 )
 
-// byThrees makes a crowd out of few events.
+// byThrees has small pages, so that a tie, which is events with the same created_at, soon fills one.
 var byThrees = kit.Must(gate.New(gate.Config{PageSize: 3}))
 
 // scripted gives the answers in turn, and then nothing.
@@ -29,8 +29,8 @@ func scripted(answers ...[]*nostr.Event) gate.Store {
 	})
 }
 
-func TestWhetherACrowdIsWholeIsJudgedByAQueryForAnything(t *testing.T) {
-	crowd, others := series("crowd", 7, 1000, 0), series("other", 8, 2000, 1, cat)
+func TestWhetherATieIsWholeIsJudgedByAQueryForAnything(t *testing.T) {
+	tied, others := series("tied", 7, 1000, 0), series("other", 8, 2000, 1, cat)
 	for name, c := range map[string]struct {
 		sample []*nostr.Event
 		err    error
@@ -38,7 +38,7 @@ func TestWhetherACrowdIsWholeIsJudgedByAQueryForAnything(t *testing.T) {
 	}{
 		"the store gives more":            {others, nil, nil},
 		"it gives as many, and others":    {others[:7], nil, gate.ErrIncomplete},
-		"it holds nothing else":           {crowd, nil, nil},
+		"it holds nothing else":           {tied, nil, nil},
 		"it gives fewer, so it is no cap": {others[:2], nil, nil},
 		"it fails":                        {nil, errors.New("down"), gate.ErrIncomplete},
 	} {
@@ -49,7 +49,7 @@ func TestWhetherACrowdIsWholeIsJudgedByAQueryForAnything(t *testing.T) {
 			case f.Until != nil:
 				return nil, nil
 			}
-			return crowd[:min(f.Limit, len(crowd))], nil
+			return tied[:min(f.Limit, len(tied))], nil
 		})
 		count, err := byThrees.Count(t.Context(), store, nostr.Filter{Kinds: []int{1}})
 		require.ErrorIs(t, err, c.want, name)
@@ -57,42 +57,42 @@ func TestWhetherACrowdIsWholeIsJudgedByAQueryForAnything(t *testing.T) {
 	}
 }
 
-func TestAGapIsNotForgottenAtTheNextCrowd(t *testing.T) {
+func TestAGapIsNotForgottenAtTheNextTie(t *testing.T) {
 	cut, whole, others := series("cut", 3, 1000, 0), series("whole", 3, 999, 0), series("other", 4, 2000, 1)
-	store := scripted(cut, cut, cut, others[:3], whole, whole, others) // a crowd that does not grow leads to a query for anything
+	store := scripted(cut, cut, cut, others[:3], whole, whole, others) // a tie that does not grow leads to a query for anything
 	_, err := byThrees.Count(t.Context(), store, nostr.Filter{})
 	require.ErrorIs(t, err, gate.ErrIncomplete)
 }
 
-func TestACrowdJustBeforeSinceIsNotRead(t *testing.T) {
-	store := eventstore.New(eventstore.SQLite3, series("crowd", 101, 999, 0)...)
+func TestATieJustBeforeSinceIsNotRead(t *testing.T) {
+	store := eventstore.New(eventstore.SQLite3, series("tied", 101, 999, 0)...)
 	assert.Empty(t, kit.Must(collect(open.Query(t.Context(), store, nostr.Filter{Since: at(1000), Limit: 100}))))
 	assert.EqualValues(t, 1, store.Queries.Load())
 }
 
-func TestACrowdAtTheFirstOfAllDatesEnds(t *testing.T) {
-	store := eventstore.New(eventstore.PostgreSQL, append(series("crowd", 7, math.MinInt64, 0), stored("other", 7, 1))...)
+func TestATieAtTheFirstOfAllDatesEnds(t *testing.T) {
+	store := eventstore.New(eventstore.PostgreSQL, append(series("tied", 7, math.MinInt64, 0), stored("other", 7, 1))...)
 	assert.EqualValues(t, 7, kit.Must(byThrees.Count(t.Context(), store, nostr.Filter{Kinds: []int{1}})))
 }
 
-func TestAShortAnswerEndsACrowdOfAnySize(t *testing.T) {
-	store := eventstore.New(eventstore.PostgreSQL, series("crowd", 50, 1000, 0, rp(bob))...)
+func TestAShortAnswerEndsATieOfAnySize(t *testing.T) {
+	store := eventstore.New(eventstore.PostgreSQL, series("tied", 50, 1000, 0, rp(bob))...)
 	assert.Empty(t, kit.Must(collect(open.Query(t.Context(), store, nostr.Filter{Limit: 50}))))
 }
 
-func TestCancellingWhileACrowdIsReadIsNoCap(t *testing.T) {
+func TestCancellingWhileATieIsReadIsNoCap(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	var last error
-	for _, last = range byThrees.Query(ctx, scripted(series("crowd", 3, 1000, 0)), nostr.Filter{Search: "crowd"}) {
+	for _, last = range byThrees.Query(ctx, scripted(series("tied", 3, 1000, 0)), nostr.Filter{Search: "tied"}) {
 		cancel()
 	}
 	require.ErrorIs(t, last, context.Canceled)
 }
 
-func TestASyncThatRunsOutOfPatienceOnItsLastPageSaysSo(t *testing.T) {
+func TestANegentropySyncThatReachesMaxScanOnItsLastPageSaysSo(t *testing.T) {
 	r := wire(kit.Must(gate.New(gate.Config{MaxScan: 5})), eventstore.New(eventstore.PostgreSQL, series("hidden", 6, 1000, 1, rp(bob))...), install)
-	r.visitor().Sync(nostr.Filter{})
+	r.unauthenticated().Sync(nostr.Filter{})
 	assert.Contains(t, r.log.String(), gate.ErrIncomplete.Error())
 }
 
