@@ -5,19 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
+	"io/fs"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
-	"github.com/nbd-wtf/go-nostr/nip19"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/nostracl/nostracl/examples/internal/relay"
 	kit "github.com/nostracl/nostracl/internal/testkit"
-	"github.com/nostracl/nostracl/nip42"
 	"github.com/nostracl/nostracl/nip42/relayconn"
 	"github.com/nostracl/nostracl/nip68"
 )
@@ -34,7 +32,12 @@ func (f *fakeFile) Lock() (func(), error) {
 	return f.mu.Unlock, nil
 }
 
-func (f *fakeFile) Load() ([]byte, error) { return f.state, nil }
+func (f *fakeFile) Load() ([]byte, error) {
+	if f.state == nil {
+		return nil, fs.ErrNotExist
+	}
+	return f.state, nil
+}
 
 func (f *fakeFile) Store(state []byte) error {
 	if f.storeErr == nil {
@@ -63,16 +66,15 @@ func newScene(t *testing.T) *scene {
 	s.save(s.alice)
 
 	naddr := kit.Must(shareList(replica.Document().Address(), s.urls))
-	s.address = kit.Must(nip19.ToPointer(naddr)).(nostr.EntityPointer)
+	s.address = kit.Must(parseAddress(naddr))
 	s.bob = s.join(kit.Bob)
 	return s
 }
 
 func (s *scene) start(user kit.Key, replica *nip68.Replica) *list {
-	l := &list{me: user.Public, secretKey: user.Secret, state: new(fakeFile)}
-	require.NoError(s, l.store(replica))
+	l := kit.Must(openList(s.Context(), new(fakeFile), user.Secret, func() (*nip68.Replica, error) { return replica, nil }))
 	for _, url := range s.urls {
-		l.conns = append(l.conns, kit.Must(connect(s.Context(), url, replica.Document())))
+		l.conns = append(l.conns, kit.Must(connect(s.Context(), url, kit.Must(replica.Document().Signer()))))
 	}
 	return l
 }
@@ -83,11 +85,7 @@ func (s *scene) join(user kit.Key) *list {
 
 func (s *scene) fetchAs(user kit.Key) (versions []*nostr.Event) {
 	for _, url := range s.urls {
-		socket := kit.Must(nostr.NewConnection(s.Context(), url, nil, nil))
-		context.AfterFunc(s.Context(), func() { socket.Close() })
-		conn := kit.Must(relayconn.Attach(s.Context(), socket, url, kit.Must(nip42.NewSigner(user.Secret))))
-		require.NoError(s, conn.Login(s.Context()))
-		versions = append(versions, kit.Must(conn.Fetch(s.Context(), nip68.Filter(s.address)))...)
+		versions = append(versions, kit.Must(fetchAsMember(s.Context(), url, s.address, user.Secret))...)
 	}
 	return versions
 }
@@ -98,7 +96,7 @@ func (s *scene) requireItems(user kit.Key, want ...string) {
 	versions := s.fetchAs(user)
 	require.Len(s, versions, len(s.urls))
 	for _, version := range versions {
-		require.ElementsMatch(s, want, strings.Split(kit.Must(nip68.Open(version, user.Secret)).Content, "\n"))
+		require.ElementsMatch(s, want, items(kit.Must(nip68.Open(version, user.Secret))))
 	}
 }
 
@@ -145,8 +143,7 @@ func (s *scene) publishUnsynced(l *list, skew time.Duration, changes ...change) 
 	s.edit(l, changes...)
 	return l.update(func(r *nip68.Replica) error {
 		version := kit.Must(r.Document().Seal(time.Now().Add(skew)))
-		_, err := atRelays(l.conns, func(conn *relayconn.Conn) error { return conn.Publish(s.Context(), *version) })
-		return err
+		return publish(s.Context(), l.conns, version)
 	})
 }
 
