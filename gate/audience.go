@@ -11,16 +11,18 @@ import (
 	"github.com/nostracl/nostracl/nip76"
 )
 
-// An Audience is who may read one event, in a form that is quick to ask. It
-// always agrees with [Gate.CheckRead]. It is immutable, and printing it shows no
-// readers. The zero Audience allows nobody.
+// An Audience says who may read one event. It gives the same answers as [Gate.CheckRead],
+// but is quicker when you check many connections. It is immutable, and printing it shows
+// no readers. The zero Audience allows nobody.
 //
-// It also tells a store what to index. A connection can read the event only if it
-// [Audience.IsPublic], if the connection has one of its [Audience.Readers], or if
-// it [Audience.HasFilters]. Those three describe the event alone: [Config.Readers]
-// and [Config.Banned] may change, and are left to [Gate.CheckRequest]. An index
-// must be rebuilt when [Config.Private] or [Config.AuthorOnly] changes, or when
-// [Config.ReadersOf] gives a rule for other events than before.
+// An Audience also tells a store what to index. A connection can read the event only if
+// [Audience.IsPublic] is true, if one of its keys is in [Audience.Readers], or if
+// [Audience.HasFilters] is true. Those three methods ignore [Config.Readers] and
+// [Config.Banned], whose answers can change, so call [Gate.CheckRequest] before you use
+// the index.
+//
+// Rebuild such an index when you change [Config.Private] or [Config.AuthorOnly], or when
+// you change which events [Config.ReadersOf] returns a rule for.
 type Audience struct {
 	gate           *Gate
 	byKind, byTags nip76.Policy             // both must allow
@@ -30,9 +32,9 @@ type Audience struct {
 
 var everyone = nip76.Compile(&nostr.Event{})
 
-// Audience returns the audience of evt, which must be verified already. Make it
-// once before a fan-out, or keep it with a cached event. For a single check,
-// [Gate.CheckRead] is cheaper.
+// Audience returns the audience of evt, which must be verified already. Call it once
+// before you send evt to subscribers, or keep the result with a cached event. For a
+// single check, [Gate.CheckRead] is cheaper.
 func (g *Gate) Audience(evt *nostr.Event) Audience {
 	if g.isZero() || evt == nil || nip42.IsAuthEvent(evt) {
 		return Audience{}
@@ -56,8 +58,8 @@ func only(author string, others []string) nip76.Policy {
 	return nip76.Compile(&nostr.Event{PubKey: author, Tags: tags})
 }
 
-// Allows reports whether a connection with the authed keys may download the
-// event. It does not allocate, and its cost does not follow the number of readers.
+// Allows reports whether a connection with the authed keys may download the event. It
+// does not allocate, and its cost does not grow with the number of readers.
 func (a Audience) Allows(authed ...string) bool {
 	return a.byTags.Allows(authed...) && a.allowsKind(authed) && passes(a.rule, authed)
 }
@@ -66,12 +68,12 @@ func (a *Audience) allowsKind(authed []string) bool {
 	return a.byKind.Allows(authed...) && a.gate.checkConnection(authed, a.isOpen) == nil
 }
 
-// IsPublic reports whether the event itself keeps nobody out.
+// IsPublic reports whether anyone who may read from the relay may read the event.
 func (a Audience) IsPublic() bool { return a.byKind.IsPublic() && a.byTags.IsPublic() && a.rule == nil }
 
-// Readers returns a sorted list of the keys that the event names, and that are
-// each enough to read it. It is empty for a public event, and for one that has a
-// rule from [Config.ReadersOf].
+// Readers returns, sorted, the keys that the event names and that may each read it
+// without any other key. It is empty for a public event, and for an event that has a rule
+// from [Config.ReadersOf].
 func (a Audience) Readers() []string {
 	if a.rule != nil {
 		return nil
@@ -80,10 +82,11 @@ func (a Audience) Readers() []string {
 	return both
 }
 
-// HasFilters reports whether a connection with none of [Audience.Readers] may
-// still be allowed: through a prp filter, by [Config.ReadersOf] or, rarely, because
-// one of its keys is a message's recipient and another is in its rp tags. No index
-// can find such readers, so load the event, and ask [Gate.CheckRead].
+// HasFilters reports whether the event may have readers who are not in
+// [Audience.Readers]. That is so if it has a prp tag or a rule from [Config.ReadersOf].
+// Rarely, it is so because a connection needs two keys: one that is a message's
+// recipient, and another that is in its rp tags. No index can find such readers, so load
+// the event and call [Gate.CheckRead].
 func (a Audience) HasFilters() bool {
 	if a.rule != nil {
 		return true

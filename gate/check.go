@@ -13,9 +13,9 @@ import (
 	"github.com/nostracl/nostracl/nip76"
 )
 
-// CheckPublish decides whether a connection with the authed keys may publish
-// evt. It checks the id and the signature too, so it needs nothing before it.
-// For an event from an import or another relay, pass no keys.
+// CheckPublish decides whether a connection with the authed keys may publish evt. It also
+// verifies the id and the signature, so you need not do that first. For an event from an
+// import or another relay, pass no keys.
 func (g *Gate) CheckPublish(evt *nostr.Event, authed ...string) error {
 	if err := nip42.VerifyEvent(evt); err != nil {
 		return err
@@ -65,14 +65,17 @@ func (g *Gate) checkAcceptable(evt *nostr.Event, authed []string) error {
 	return nil
 }
 
-// CheckRequest decides whether a REQ, COUNT or NEG-OPEN is answered. It rejects a
-// connection that may read nothing, and an unauthenticated one that names a private or
-// author-only kind or meets [Config.NeedsLogin], so that the client knows to authenticate.
-// A connection that [Config.Readers] rejects passes if each filter lists only
-// [Config.Open] kinds.
+// CheckRequest decides whether to answer a REQ, COUNT or NEG-OPEN. It rejects:
 //
-// It looks at the filters alone, and so hides no event: a filter with no kinds
-// passes, and matches them all. Get the events from [Gate.Query].
+//   - a connection that has a banned key;
+//   - a connection that [Config.Readers] does not allow, unless each filter lists only
+//     [Config.Open] kinds;
+//   - an unauthenticated connection whose filter lists a private or author-only kind, or
+//     needs authentication by [Config.NeedsLogin]. This tells the client to authenticate.
+//
+// CheckRequest looks only at the filters, so by itself it hides no event. For example, a
+// filter with no kinds passes, although it matches direct messages. Get the events from
+// [Gate.Query], which checks each one.
 func (g *Gate) CheckRequest(filters nostr.Filters, authed ...string) error {
 	isClosed := func(f nostr.Filter) bool {
 		return len(f.Kinds) == 0 || slices.ContainsFunc(f.Kinds, func(kind int) bool { return !g.isOpen(kind) })
@@ -117,7 +120,7 @@ func (g *Gate) checkConnection(authed []string, isOpen bool) error {
 	return nil
 }
 
-// checkEvent holds the others.
+// checkEvent holds the rules of reading that depend on the event.
 func (g *Gate) checkEvent(evt *nostr.Event, authed []string) error {
 	if nip42.IsAuthEvent(evt) {
 		return notServed.For(authed)

@@ -14,13 +14,17 @@ import (
 
 const kindVanish = 62
 
-// Deletes reports whether request deletes target. It must be a kind 5 with a good
-// id and signature. It must name target by its id, or by its address and with a
-// date no earlier than target's. And its signer must be target's author, one of
-// [Config.Moderators], or the recipient of a gift wrap. Nothing deletes a deletion
-// request, or a request to vanish.
+// Deletes reports whether request deletes target. All of these must hold:
 //
-// It checks the signature each time. To carry out a whole request, call [Gate.Save].
+//   - The request is of kind 5, and has a valid id and signature.
+//   - It names target by id. Or it names target's address, and is dated no earlier than
+//     target.
+//   - Its signer is target's author, one of [Config.Moderators], or the recipient if
+//     target is a gift wrap.
+//   - The target is not itself a deletion request, or a request to vanish.
+//
+// Deletes verifies the signature on every call. To carry out a whole request, call
+// [Gate.Save].
 func (g *Gate) Deletes(request, target *nostr.Event) bool {
 	return g.deletesIfVerified(request, target) && nip42.VerifyEvent(request) == nil
 }
@@ -56,17 +60,20 @@ func hasAddress(kind int) bool { return nostr.IsReplaceableKind(kind) || nostr.I
 
 func addressOf(evt *nostr.Event) string { return events.Address(evt).AsTagReference() }
 
-// CheckNotDeleted returns [ErrDeleted] if a request in store [Gate.Deletes] evt, so
-// that nobody can publish it again. Call it after [Gate.CheckPublish], with a store
-// that gives hidden events too. If the store fails, it returns an error as
-// [Gate.Query] does; reject the event then too.
+// CheckNotDeleted returns [ErrDeleted] if store holds a request that deletes evt, so that
+// nobody can publish evt again. [Gate.Save] calls it for you. If you write to the store
+// yourself, call it after [Gate.CheckPublish], with a store that returns hidden events
+// too. If the store fails, the error is like that of [Gate.Query], and you should reject
+// the event.
 //
-// No number of other users' requests can make it reject an event. With [Config.Moderators]
-// it looks for a moderator's request among all those that name evt, past [Config.MaxScan].
-// It can miss one only if other users publish more requests with the same created_at than
-// the store gives at once. For an address
-// that a store's index may miss, such as one of over 100 bytes, it reads every request
-// since evt's date.
+// Other users cannot get an event rejected by publishing many requests that name it. If
+// [Config.Moderators] is set, the gate looks for a moderator's request among all the
+// requests that name evt, even past [Config.MaxScan]. It can miss that request only if
+// other users publish more requests with the same created_at than the store returns for
+// one query.
+//
+// Some stores do not index every address, such as one of over 100 bytes. For such an
+// address, the gate reads every request that is dated no earlier than evt.
 func (g *Gate) CheckNotDeleted(ctx context.Context, store Store, evt *nostr.Event) error {
 	return lookup{Gate: g, ctx: ctx, store: store}.checkNotDeleted(evt)
 }

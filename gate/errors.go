@@ -8,25 +8,28 @@ import (
 	"github.com/nostracl/nostracl/nip76"
 )
 
-// The gate's own rejections. Its others are those of packages nip42, nip70 and
+// These are the gate's own rejections. It also returns those of packages nip42, nip70 and
 // nip76, such as nip42.ErrAuthRequired. Match them with errors.Is.
 var (
-	// ErrBanned means that [Config.Banned] holds for the event's author, or for a
-	// key on the connection.
+	// ErrBanned means that the event's author, or a key on the connection, is banned by
+	// [Config.Banned].
 	ErrBanned = rejection.New("blocked", "this key is banned from this relay")
 	// ErrLoginEvent means that an AUTH event was sent as an EVENT.
 	ErrLoginEvent = rejection.New("invalid", "send a login with AUTH, not EVENT")
-	// ErrDeleted means that a stored deletion request [Gate.Deletes] the event.
+	// ErrDeleted means that the store holds a deletion request for the event. See
+	// [Gate.Deletes].
 	ErrDeleted = rejection.New("blocked", "this event has been deleted")
 )
 
-// ErrIncomplete means that [Gate.Query] or [Gate.Count] may have missed a match,
-// because one second or a search held more events than the store gives at once, or
-// because it had read [Config.MaxScan] events. What came before it is good.
+// ErrIncomplete means that [Gate.Query] or [Gate.Count] may have missed a matching event.
+// That happens when the call has read [Config.MaxScan] events. It also happens when a
+// search has more results, or one created_at has more events, than the store returns for
+// one query. The events that were yielded before the error are valid.
 //
-// After a Query, log it, and end the request as usual: it would tell the client that
-// hidden events exist. After a Count, send it, since the number alone would pass for
-// the whole. A store that is indexed by [Audience] avoids it.
+// After a Query, log the error and send EOSE as usual, because the error could tell the
+// client that hidden events exist. After a Count, send the error, or the client will
+// assume that the number is complete. A store that is indexed by [Audience] avoids this
+// error.
 var ErrIncomplete = scan.ErrIncomplete
 
 func isIncomplete(err error) bool { return isOurs(err, ErrIncomplete) }

@@ -11,75 +11,89 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-// Config holds a relay's rules. Its functions are asked at each decision, so a
-// change to what they answer reaches open subscriptions. They must be quick and
-// safe for concurrent use, and are given only keys in lowercase hex.
+// Config holds a relay's rules. The gate calls its functions at each decision, so when
+// their answers change, open subscriptions are affected too. The functions must be quick
+// and safe for concurrent use. The keys that they are given are always lowercase hex.
 type Config struct {
-	// Private lists the kinds that only their author and p-tagged keys may read.
-	// Nil means direct messages and gift wraps: 4, 1059 and 21059. An empty list
-	// that is not nil means none.
+	// Private lists the kinds that only an event's author and the keys in its p tags may
+	// read. Nil means direct messages and gift wraps: 4, 1059 and 21059. An empty list
+	// that is not nil means that no kind is private.
 	//
-	// A list replaces the defaults, so []int{44200} makes direct messages and gift
-	// wraps public. To add a kind, use ExtraPrivate.
+	// A list replaces the defaults, so []int{44200} makes direct messages and gift wraps
+	// public. To add a kind, use ExtraPrivate.
 	Private []int
-	// AuthorOnly lists the kinds that only their author may read, unless the event
-	// grants access. Nil means application data (78 and 30078), requests to join,
-	// which hold an invite code (28934), and drafts and their checkpoints (31234 and
-	// 1234). An empty list that is not nil means none.
+	// AuthorOnly lists the kinds that only an event's author may read, unless the event
+	// grants access to others. Nil means application data (78 and 30078), requests to
+	// join, which hold an invite code (28934), and drafts and their checkpoints (31234
+	// and 1234). An empty list that is not nil means that no kind is author-only.
 	AuthorOnly []int
 	// ExtraPrivate and ExtraAuthorOnly are added to Private and AuthorOnly, or to
 	// their defaults.
 	ExtraPrivate, ExtraAuthorOnly []int
-	// ReadersOf gives one more rule for an event, such as that a group's message is
-	// for its members. A nil result is no rule. It narrows who may read, the author
-	// too, and never widens it. An [Audience] calls it once, and asks the result at each
-	// decision. khatru's live delivery calls it for each subscriber.
+	// ReadersOf returns one more rule about who may read an event, such as that only a
+	// group's members may read its messages. It returns nil if the event needs no rule. A
+	// rule can only keep readers out: it applies to the event's author too, and an
+	// unauthenticated client never passes it.
 	//
-	// [Gate.CheckPublish] rejects a repost that has no rule, and embeds an event that has
-	// one. So it also sees unverified events, in which any field may be missing or malformed.
+	// An [Audience] calls ReadersOf once, and calls the rule at each decision. On khatru,
+	// live delivery calls both for each subscriber.
+	//
+	// [Gate.CheckPublish] rejects a repost that has no rule if the event inside it has
+	// one. So ReadersOf is also given unverified events, in which any field may be
+	// missing or malformed.
 	ReadersOf func(evt *nostr.Event) func(pubkey string) bool
-	// NeedsLogin reports whether an unauthenticated client's request with this filter is rejected
-	// with auth-required:, as one for a Private or AuthorOnly kind is. It hides nothing. It prompts
-	// a client that authenticates only when it is rejected, where ReadersOf would leave the
-	// answer empty. Decide by the filter alone, so as not to show what is stored.
+	// NeedsLogin reports whether a filter needs authentication. If it does, an
+	// unauthenticated client's request is rejected with "auth-required:", as a request
+	// for a Private or AuthorOnly kind is. Many clients authenticate only after such a
+	// rejection, so use it for the filters that ReadersOf would leave with an empty
+	// answer.
+	//
+	// NeedsLogin hides no event. Decide by the filter alone, so that the answer does not
+	// reveal what is stored.
 	NeedsLogin func(nostr.Filter) bool
 
-	// Readers and Writers say who may read and who may publish. Nil means anyone.
-	// They are asked about the connection's keys, not the event's author, so that
-	// a member can publish a shared document, which has a key of its own.
-	// nip42.AllowList makes one from a fixed list.
+	// Readers and Writers report whether a key may read, and whether it may publish. Nil
+	// allows anyone, authenticated or not. They are called with the connection's keys and
+	// not with the event's author, so that a member can publish a shared document, which
+	// is signed by a key of its own. nip42.AllowList makes such a function from a fixed
+	// list.
 	Readers, Writers func(pubkey string) bool
-	// Open lists the kinds that Readers does not apply to, such as the messages of
-	// remote signers (24133). It lifts no other rule, so to let anyone publish them
+	// Open lists the kinds that Readers does not apply to, such as the messages of remote
+	// signers (24133). Every other rule still applies to them. To let anyone publish them
 	// too, use Exempt.
 	Open []int
-	// Authors says whose events may be published, whoever sends them, authenticated
-	// or not. Nil means anyone's.
+	// Authors reports whether a key's events may be published. It does not matter who
+	// sends them, or whether the sender has authenticated. Nil allows every author.
 	Authors func(pubkey string) bool
-	// Exempt reports whether a verified event may be published whatever Writers and
-	// Authors say: a gift wrap to a member, say, or a request to join. It lifts no
-	// other rule, and only lets the event in: the gate carries out no request to
-	// join or to vanish.
+	// Exempt reports whether a verified event may be published even if Writers or Authors
+	// would reject it. Use it for a gift wrap to a member, or for a request to join.
+	// Every other rule still applies. The gate only accepts such an event: it does not
+	// carry out a request to join or to vanish.
 	Exempt func(evt *nostr.Event) bool
-	// Moderators may delete anyone's events; see [Gate.Deletes]. Their requests must
-	// pass Writers and Authors like any event. Nil means nobody.
+	// Moderators reports whether a key may delete anyone's events, as [Gate.Deletes]
+	// describes. A moderator's request must pass Writers and Authors like any other
+	// event. Nil means that there are no moderators.
 	Moderators func(pubkey string) bool
-	// Banned keys cannot be the author of a new event, and a connection that has
-	// one can neither publish nor read. What they have already published stays.
+	// Banned reports whether a key is banned. The gate rejects new events by that key,
+	// and a connection that has authenticated it can neither publish nor read. The events
+	// that the key has already published stay readable.
 	Banned func(pubkey string) bool
 
-	// MaxLimit is the most that [Gate.Query] yields, and its limit for a filter
-	// that has none. Zero means 500.
+	// MaxLimit is the most events that [Gate.Query] yields for one filter. It is also the
+	// limit of a filter that has none. Zero means 500.
 	MaxLimit int
-	// PageSize is how many events the store is sure to give at once. It must not be
-	// above the store's own cap, or the gate mistakes a full page for the last. The gate asks
-	// for more where that helps. Zero means 100, which is the default cap of
-	// eventstore's SQL backends. Once the cap is lifted, set it to MaxLimit, so that any
-	// page takes one query.
+	// PageSize is the number of events that the store is sure to return for one query, if
+	// it has that many. It must not be above the store's own cap, or the gate mistakes a
+	// capped answer for the end of the results. The gate may still ask for more than
+	// PageSize.
+	//
+	// Zero means 100, which is the default cap of eventstore's SQL backends. Once you
+	// have raised the store's cap, set PageSize to MaxLimit, so that a request needs only
+	// one query when nothing is hidden.
 	PageSize int
-	// MaxScan is the most events that one call reads from the store, counting those
-	// that it has to read again. In a negentropy sync, it counts only the events that
-	// are left out. Zero means 100,000.
+	// MaxScan is the most events that one call reads from the store, including those that
+	// it reads twice. A call that reaches it ends with [ErrIncomplete]. In a negentropy
+	// sync, only the events that are left out of the answer count. Zero means 100,000.
 	MaxScan int
 }
 
@@ -93,8 +107,8 @@ type Gate struct {
 	saving *keyLocks
 }
 
-// New returns the Gate for cfg. It rejects a negative number, and a kind that no
-// event can have.
+// New returns the Gate for cfg. It returns an error if a limit is negative, or if a kind
+// is not between 0 and 65535.
 func New(cfg Config) (*Gate, error) {
 	if min(cfg.MaxLimit, cfg.PageSize, cfg.MaxScan) < 0 {
 		return nil, fmt.Errorf("gate: MaxLimit, PageSize and MaxScan must not be negative, and are %d, %d and %d",

@@ -13,35 +13,41 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-// Khatru puts a [Gate] in front of a store on a khatru relay. Fill it in, and give it
-// to [Install].
+// Khatru connects a [Gate] and a store to a khatru relay. Set its fields, and pass it to
+// [Install]. This module does not depend on khatru or eventstore, so the fields hand it
+// what it needs from them.
 //
-// Its methods are for a relay that sets khatru's hooks by hand, and so leaves deletion
-// to khatru and replacement to the store, which both lose races. Each has the name of
-// its hook, and every one must be set. They must be the relay's only hooks for
-// QueryEvents and CountEvents, because khatru serves whatever any hook gives.
+// Its methods are for a relay that sets khatru's hooks by hand. Prefer Install, because
+// with hooks set by hand, a deleted or replaced event can survive a concurrent write.
+// Each method has the name of its hook, and you must set all of them. They must be the
+// relay's only QueryEvents and CountEvents hooks, because khatru serves the results of
+// every hook.
 //
-// It is safe for concurrent use, and must not be copied or changed once in use.
-// A field that is left out never gives anyone more access.
+// A Khatru is safe for concurrent use, and must not be copied or changed once it is in
+// use. Leaving a field out never gives anyone more access.
 type Khatru struct {
 	Gate  *Gate
 	Store Store
 
 	// GetAuthed is khatru.GetAuthed.
 	GetAuthed func(context.Context) string
-	// IsInternalCall is khatru.IsInternalCall. Deletion and expiry need it to find
-	// hidden events.
+	// IsInternalCall is khatru.IsInternalCall. Without it, deletion and expiry cannot
+	// find hidden events.
 	IsInternalCall func(context.Context) bool
-	// IsNegentropySession is eventstore.IsNegentropySession. A sync needs it to get
-	// past [Config.MaxLimit].
+	// IsNegentropySession is eventstore.IsNegentropySession. Without it, a negentropy
+	// sync stops at [Config.MaxLimit] events.
 	IsNegentropySession func(context.Context) bool
-	// ErrDupEvent is eventstore.ErrDupEvent, the one error for which khatru answers OK and
-	// broadcasts nothing. [Install] returns it for a duplicate or an outdated version.
-	// Without it, those go to the StoreEvent hooks, and an outdated version reaches
-	// subscribers. A duplicate is still kept from a Store that is eventstore's lmdb.
+	// ErrDupEvent is eventstore.ErrDupEvent. It is the only error of a StoreEvent hook
+	// for which khatru answers OK and broadcasts nothing, so [Install] uses it for a
+	// duplicate or an outdated version.
+	//
+	// Without it, those events go to the StoreEvent hooks, and an outdated version
+	// reaches subscribers. If Store is eventstore's lmdb backend, duplicates are skipped
+	// all the same.
 	ErrDupEvent error
-	// OnError is given what is for the relay's log: [ErrIncomplete], and the store's
-	// own errors. It may be called from several goroutines, and after a hook has returned.
+	// OnError is called with the errors that belong in the relay's log: [ErrIncomplete],
+	// and the store's own errors. It may be called from several goroutines, and after a
+	// hook has returned.
 	OnError func(error)
 
 	broadcasts      recentAudiences
@@ -50,7 +56,7 @@ type Khatru struct {
 
 var errBareDTag = rejection.New("invalid", "a d tag must have a value")
 
-// RejectEvent is [Gate.CheckPublish], then [Gate.CheckNotDeleted].
+// RejectEvent calls [Gate.CheckPublish], and then [Gate.CheckNotDeleted].
 func (k *Khatru) RejectEvent(ctx context.Context, evt *nostr.Event) (reject bool, reason string) {
 	err := k.checkPublish(ctx, evt)
 	if err == nil {
@@ -77,7 +83,8 @@ func (k *Khatru) checkVerified(ctx context.Context, evt *nostr.Event) error {
 	return k.Gate.checkVerified(evt, []string{k.authed(ctx)})
 }
 
-// crashesKhatru finds the first d tag with no value, past which v0.19.1 indexes.
+// crashesKhatru reports whether the first d tag has no value, which makes khatru v0.19.1
+// panic.
 func crashesKhatru(evt *nostr.Event) bool {
 	if nostr.IsRegularKind(evt.Kind) || nostr.IsEphemeralKind(evt.Kind) {
 		return false
@@ -90,7 +97,7 @@ func crashesKhatru(evt *nostr.Event) bool {
 	return false
 }
 
-// RejectFilter is [Gate.CheckRequest].
+// RejectFilter calls [Gate.CheckRequest].
 func (k *Khatru) RejectFilter(ctx context.Context, f nostr.Filter) (reject bool, reason string) {
 	err := k.checkRequest(ctx, f)
 	return err != nil, nip42.Reason(err)
@@ -103,10 +110,10 @@ func (k *Khatru) checkRequest(ctx context.Context, f nostr.Filter) error {
 	return k.Gate.CheckRequest(nostr.Filters{f}, k.authed(ctx))
 }
 
-// PreventBroadcast reports whether evt must be kept from the subscriber whose key
-// is authed: pass the AuthedPublicKey of khatru's WebSocket. It is the only check
-// that a "limit": 0 subscription gets. It makes each event's [Audience] once, but
-// asks [Config.ReadersOf] for each subscriber.
+// PreventBroadcast reports whether evt must be withheld from a subscriber. As authed,
+// pass the AuthedPublicKey of the subscriber's khatru.WebSocket. This is the only check
+// that khatru makes for a subscription with "limit": 0. It computes each event's
+// [Audience] once, but calls [Config.ReadersOf] for each subscriber.
 func (k *Khatru) PreventBroadcast(authed string, evt *nostr.Event) bool {
 	if evt == nil || evt.ID == "" { // with no id, nothing would tell that it has changed
 		return k.Gate.CheckRead(evt, authed) != nil

@@ -11,16 +11,18 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-// OverwriteDeletionOutcome lets a request delete what [Gate.Deletes] says it does,
-// hidden or not, provided that the gate will accept the request. Any other target
-// is left alone without a word, because khatru's rejection would tell an unauthorized user
-// that it exists.
+// OverwriteDeletionOutcome lets a deletion request delete target if [Gate.Deletes] says
+// so, and if the gate will accept the request. That includes hidden events. Any other
+// target is skipped silently, because khatru's rejection would tell an unauthorized user
+// that the target exists.
 //
-// khatru has no way to skip a target, so this accepts, and turns target into
-// an event with an id of zeros, which no store holds. target must have come from
-// [Khatru.QueryEvents], which hands out copies, and for an address a placeholder
-// that this hook fills in. A second hook beside this one cannot let anyone else
-// delete: use [Config.Moderators].
+// khatru has no way to skip a target. So this hook accepts the deletion, and overwrites
+// target with an event whose id is all zeros, which no store holds. For that reason,
+// target must come from [Khatru.QueryEvents], which returns copies of the stored events.
+// For an address, QueryEvents returns a placeholder, which this hook fills in.
+//
+// A second OverwriteDeletionOutcome hook cannot let anyone else delete. Use
+// [Config.Moderators] for that.
 func (k *Khatru) OverwriteDeletionOutcome(ctx context.Context, target, deletion *nostr.Event) (accept bool, reason string) {
 	if target == nil {
 		return false, "there is no event to delete"
@@ -90,9 +92,9 @@ func isKhatrusAddressLookup(f nostr.Filter) bool {
 	return len(f.Kinds) == 1 && len(f.Authors) == 1 && len(f.Tags["d"]) == 1 && f.Until != nil
 }
 
-// isKhatrusDeletionLookup finds the query with which khatru looks for an earlier
-// deletion. It runs with the publisher's rights, takes anyone's request for the
-// author's, and misspells the tag's name, so [Gate.CheckNotDeleted] takes its place.
+// isKhatrusDeletionLookup recognizes the query with which khatru looks for an earlier
+// deletion. That query runs with the publisher's rights, treats anyone's request as the
+// author's, and misspells the tag's name, so [Gate.CheckNotDeleted] replaces it.
 func isKhatrusDeletionLookup(f nostr.Filter) bool {
 	return slices.Equal(f.Kinds, []int{nostr.KindDeletion}) && (f.Tags["#e"] != nil || f.Tags["#a"] != nil)
 }

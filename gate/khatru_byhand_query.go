@@ -19,11 +19,13 @@ const (
 	maxUnread   = time.Minute
 )
 
-// QueryEvents is [Gate.Query], for requests, negentropy, deletion and expiry.
+// QueryEvents calls [Gate.Query] for a REQ, and [Gate.QueryForSync] for a negentropy
+// sync. It also answers khatru's own queries for deletion and expiry.
 //
-// For a client, it returns as soon as the store's own QueryEvents has, with that
-// call's error, because khatru sends no live event until then. A later error goes to
-// OnError alone. The channel may be left unread: what fills it ends by itself.
+// For a client's request, it returns as soon as the store's first QueryEvents call has
+// returned, because khatru sends the subscription no live events until then. It returns
+// that call's error, and passes any later error only to OnError. The caller need not read
+// the channel: the goroutine that fills it ends by itself.
 func (k *Khatru) QueryEvents(ctx context.Context, f nostr.Filter) (chan *nostr.Event, error) {
 	authed := []string{k.authed(ctx)}
 	switch {
@@ -102,16 +104,17 @@ func copyOf(evt *nostr.Event) *nostr.Event {
 	return &copied
 }
 
-// CountEvents is [Gate.CheckRequest], then [Gate.Count]. khatru sends an error as a
-// NOTICE, and then the count: 0 after a rejection or a store's error, and what was
-// counted after [ErrIncomplete].
+// CountEvents calls [Gate.CheckRequest], and then [Gate.Count]. If there is an error,
+// khatru sends it in a NOTICE, and then sends the count. The count is 0 after a rejection
+// or an error of the store. After [ErrIncomplete], it is the number that was counted so
+// far.
 func (k *Khatru) CountEvents(ctx context.Context, f nostr.Filter) (int64, error) {
 	return k.count(ctx, f, func(*nostr.Event) {})
 }
 
-// CountEventsHLL is [Khatru.CountEvents] for reactions, comments and followers,
-// which khatru counts through this hook alone. The HyperLogLog too covers only
-// what the connection may read.
+// CountEventsHLL is like [Khatru.CountEvents], and also returns a HyperLogLog (NIP-45) of
+// the events that the connection may read. khatru counts reactions, comments and
+// followers only through this hook.
 func (k *Khatru) CountEventsHLL(ctx context.Context, f nostr.Filter, offset int) (int64, *hyperloglog.HyperLogLog, error) {
 	return countWithHLL(ctx, f, offset, k.count)
 }

@@ -14,44 +14,60 @@ import (
 	"github.com/nostracl/nostracl/internal/rejection"
 )
 
-// Install guards a khatru relay with hooks.Gate. relay is a *khatru.Relay, and
-// WebSocket is khatru.WebSocket:
+// Install guards a khatru relay with hooks.Gate. Pass a *khatru.Relay as relay, and
+// khatru.WebSocket as the type argument:
 //
 //	err := gate.Install[khatru.WebSocket](relay, hooks)
 //
-// Call it last, before the relay serves. The relay must have its ServiceURL, the
-// store's StoreEvent and DeleteEvent hooks, and no ReplaceEvent or
-// OverwriteDeletionOutcome hook. hooks must have its Gate, Store, GetAuthed and
-// IsInternalCall. Otherwise Install changes nothing, and its error says what to do.
+// Call it after you have added your own hooks, and before the relay serves. The relay
+// must have its ServiceURL, and the store's StoreEvent and DeleteEvent hooks. It must
+// have no ReplaceEvent or OverwriteDeletionOutcome hook. In hooks, you must set Gate,
+// Store, GetAuthed and IsInternalCall. If anything is wrong, Install changes nothing, and
+// its error says what to do.
 //
-// ServiceURL is the URL that clients dial, with http for ws: "https://relay.example", or
-// "http://127.0.0.1:3334". AUTH events for any other URL fail, and khatru does not say why.
+// ServiceURL is the URL that clients dial, with http in place of ws, such as
+// "https://relay.example" or "http://127.0.0.1:3334". khatru rejects an AUTH event for
+// any other URL, and does not say why.
 //
-// The relay keeps its own read rules, and the gate's checks run after them. A QueryEvents
-// hook that is a method of one of eventstore's backends stands for hooks.Store, and so does
-// having no hook at all. Any other hook stays, and the gate filters its results. It is asked
-// the client's filter, perhaps with another limit, and it may be asked again with an earlier
-// until. Deletion, replacement, expiry and [Trusted] always use hooks.Store. khatru does not ask
-// these hooks about live events, so put a rule that must cover those in [Config.ReadersOf].
+// If you add a hook after Install that reads, stores or replaces events, or that judges a
+// deletion, the relay rejects every request that could reach that hook, and calls
+// OnError.
 //
-// A COUNT counts the distinct events that its filter would get as a REQ, so it passes the
-// OverwriteFilter, RejectFilter and QueryEvents hooks too. If one of them panics, the COUNT
-// is rejected, and OnError is told. The relay's CountEvents and CountEventsHLL hooks are
-// dropped, because they count hidden events.
+// # Reading
 //
-// Install also takes over deletion and replacement, as [Gate.Save] does them. Each event
-// goes to the StoreEvent hooks, and then what [Gate.Obsolete] returns goes to the DeleteEvent
-// hooks, even if the client has disconnected. So only a request that was accepted and stored
-// deletes anything, through AddEvent too. If removing fails, the client gets an error, and
-// can send the event again, though khatru then neither broadcasts it nor expires it before a
-// restart. A StoreEvent hook may publish another event, but it must not wait for one with
-// the same id or address on the same relay, because those are saved one at a time.
+// The relay keeps its own read rules, and the gate's checks run after them. If the relay
+// has no QueryEvents hook, the gate reads from hooks.Store. It also does so in place of a
+// hook that is the QueryEvents method of one of eventstore's backends.
 //
-// The DeleteEvent hooks run in order until one fails, so put the store's last: what it
-// still holds is found again. They may be given an event that is gone, or whose id is zeros.
+// Any other QueryEvents hook stays, and the gate filters its results. The hook is called
+// with the client's filter, perhaps with another limit, and it may be called again with
+// an earlier until. khatru does not call it for live events, so a rule that must cover
+// those belongs in [Config.ReadersOf]. Deletion, replacement, expiry and [Trusted] calls
+// always read from hooks.Store.
 //
-// If you later add a hook that reads, stores, replaces or judges a deletion, the relay
-// rejects the requests that could reach it, and tells OnError.
+// A COUNT counts the distinct events that its filter would get as a REQ, so it also goes
+// through the OverwriteFilter, RejectFilter and QueryEvents hooks. If one of them panics,
+// the COUNT is rejected, and OnError is called. The relay's CountEvents and
+// CountEventsHLL hooks are dropped, because they would count hidden events.
+//
+// # Writing
+//
+// The gate carries out deletion and replacement as [Gate.Save] does. It passes each event
+// to the StoreEvent hooks. It then passes the events that [Gate.Obsolete] returns to the
+// DeleteEvent hooks, even if the client has disconnected. So a deletion request deletes
+// something only after it has been accepted and stored, whether it came from a client or
+// through AddEvent.
+//
+// The DeleteEvent hooks run in order until one fails. Put the store's hook last, so that
+// after a failure the event is still in the store, where the next attempt finds it. A
+// hook may be given an event that is already gone, or one whose id is all zeros.
+//
+// If a removal fails, the client gets an error, and can send its event again to finish
+// the work. khatru then does not broadcast that event, and does not expire it until the
+// relay restarts.
+//
+// A StoreEvent hook may publish another event. It must not wait for one with the same id
+// or address on the same relay, because those are saved one at a time.
 func Install[WebSocket any](relay any, hooks *Khatru) error {
 	fields, err := fieldsOf[WebSocket](relay)
 	if err == nil {
@@ -108,7 +124,8 @@ func takeOver[Hook any](list *[]Hook, hooks ...Hook) ownHook {
 
 var errLateHook = rejection.New("error", "this relay's hooks were changed after gate.Install, which must come last")
 
-// rejectLateHooks answers as a hook that rejects does.
+// rejectLateHooks returns a RejectEvent or RejectFilter hook's rejection if any of the
+// lists has changed since Install.
 func (in *installed) rejectLateHooks(hooks ...ownHook) (reject bool, reason string) {
 	for _, isAlone := range hooks {
 		if !isAlone() {

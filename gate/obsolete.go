@@ -13,26 +13,31 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-// Obsolete returns the events that must go now that stored is in store. [Gate.Save]
-// calls it for you. If you write to the store yourself, call it after
-// storing any event, a duplicate too, and remove what it returns. That is, each once:
+// Obsolete returns the events to remove from store, now that the event stored has been
+// saved there. [Gate.Save] calls it for you. If you write to the store yourself, call it
+// after you save any event, even a duplicate, and remove what it returns. The result has
+// each of these events once:
 //
-//   - for a deletion request, what it [Gate.Deletes], in every version;
-//   - for a replaceable event, every version at its address but the newest that no
-//     stored request deletes, where the lowest id wins a tie;
-//   - stored itself, if a stored request deletes it. Do not broadcast it then.
+//   - If stored is a deletion request, the result has every event that it deletes,
+//     including old versions. See [Gate.Deletes].
+//   - If stored is replaceable, the result has every version at its address except the
+//     newest one that has not been deleted. Of two versions with the same date, the one
+//     with the lower id stays.
+//   - If store holds a request that deletes stored, the result has stored itself. Do not
+//     broadcast it then.
 //
-// Of two writers that race, the later call sees both events, so this needs no lock,
-// even across processes. An event may be returned to both, so removing one that is
-// gone must do no harm.
+// You need no lock, even between processes, because the later of two concurrent calls
+// sees both events. Both calls may return the same event, so removing an event that is
+// already gone must do no harm.
 //
-// With an error, which is as for [Gate.Query], it still returns what it is sure of.
-// Remove that, and tell the client: sending the event again finishes the work.
+// The errors are those of [Gate.Query]. With an error, Obsolete still returns the events
+// that it is sure of. Remove those, and send the error to the client. If the client sends
+// its event again, the next call finds the rest.
 //
-// store must give hidden events too, and all that has been stored before the call. If
-// it makes up events, it must make up none at an address that clients publish to. It
-// is asked only for what a request's signer may delete, and the rest is skipped in
-// silence, since a rejection would tell an unauthorized user what exists.
+// The store must return hidden events too, and everything that was saved before the call.
+// If it generates events, none may be at an address that clients publish to. A target
+// that the request's signer may not delete is skipped without an error, because a
+// rejection would tell an unauthorized user that it exists.
 func (g *Gate) Obsolete(ctx context.Context, store Store, stored *nostr.Event) ([]*nostr.Event, error) {
 	found, err := lookup{Gate: g, ctx: ctx, store: store}.obsolete(stored)
 	return found.all(), err

@@ -10,50 +10,57 @@ import (
 	"github.com/nostracl/nostracl/gate/internal/scan"
 )
 
-// A Store holds a relay's events. The manual's page on stores names the backends of
-// eventstore that will do.
+// A Store holds a relay's events. docs/stores.md says which of eventstore's backends are
+// suitable.
 //
-// QueryEvents sends the newest matches first, up to the filter's limit, and then
-// closes the channel. It may send events that do not match. The gate reads every
-// channel to its end, and the context that it passes is never cancelled, because
-// some stores then leave the channel open. So a store must set its own timeouts.
+// QueryEvents must send the newest matching events first, up to the filter's limit, and
+// then close the channel. It may also send events that do not match, which the gate
+// drops. The gate reads every channel to its end. It never cancels the context that it
+// passes, because some stores then leave the channel open, so a store must set its own
+// timeouts.
 //
-// The gate limits what clients get, and may itself ask for many more events than
-// [Config.PageSize]. So lift the store's own cap to [Config.MaxScan].
+// The gate may ask for many more events than [Config.PageSize], so raise the store's own
+// cap to [Config.MaxScan]. Clients still get at most [Config.MaxLimit].
 type Store interface {
 	QueryEvents(ctx context.Context, f nostr.Filter) (chan *nostr.Event, error)
 }
 
-// Query yields the events in store that match f, and that a connection with the
-// authed keys may read: newest first, and in the store's order within a second.
-// It applies the limit after the check, and reads on until that is met. With
-// nothing hidden, a limit of up to [Config.PageSize] costs one query.
+// Query yields the events in store that match f, and that a connection with the authed
+// keys may read. The newest come first, and events with the same created_at come in the
+// store's order. Hidden events do not count towards the filter's limit: Query reads more
+// from the store until the limit is met. The limit is at most [Config.MaxLimit].
 //
-// An error is the last value. It is [ErrIncomplete], the context's error, or one
-// that unwraps to the store's. Stopping early leaves nothing running.
+// If there is an error, it is the last value. It is [ErrIncomplete], the context's error,
+// or an error that unwraps to the store's. You may leave the loop early, which leaves
+// nothing running.
 //
-// With nothing hidden, it yields at least what the store alone would, up to
-// [Config.MaxLimit]. Hidden events change nothing, unless they make it read
-// [Config.MaxScan] events, or more events share one created_at than the store gives at once.
-// It then ends with ErrIncomplete, even if older events meet the limit. A search comes in the
-// store's order, so it is incomplete if it has more results than the store gives at once.
+// When nothing is hidden, Query yields at least the events that the store alone would
+// return, and a limit of up to [Config.PageSize] needs one query. Hidden events do not
+// change the result, except in these cases, which end with ErrIncomplete:
+//
+//   - Query has read [Config.MaxScan] events.
+//   - More events have the same created_at than the store returns for one query. The
+//     error comes even if older events then meet the limit.
+//   - A search has more results than the store returns for one query. A search comes in
+//     the store's own order, so Query cannot page through it.
 func (g *Gate) Query(ctx context.Context, store Store, f nostr.Filter, authed ...string) iter.Seq2[*nostr.Event, error] {
 	return func(yield func(*nostr.Event, error) bool) {
 		g.visible(ctx, store, f, g.forReq(ctx, f), authed).Run(yield)
 	}
 }
 
-// QueryForSync is [Gate.Query] without [Config.MaxLimit], for a negentropy sync (NIP-77).
-// The filter's own limit applies after the check, so it does not show that a hidden event
-// exists. Only the events that are left out count towards [Config.MaxScan].
+// QueryForSync is like [Gate.Query], but ignores [Config.MaxLimit]. Use it for a
+// negentropy sync (NIP-77). Hidden events do not count towards the filter's own limit, so
+// the limit cannot reveal that one exists. Only the events that are left out count
+// towards [Config.MaxScan].
 func (g *Gate) QueryForSync(ctx context.Context, store Store, f nostr.Filter, authed ...string) iter.Seq2[*nostr.Event, error] {
 	return func(yield func(*nostr.Event, error) bool) {
 		g.visible(ctx, store, f, g.forSync(f), authed).Run(yield)
 	}
 }
 
-// Count returns how many events [Gate.Query] would yield with no limit at all.
-// With an error, it returns how many it had counted.
+// Count returns how many events [Gate.Query] would yield if there were no limit. With an
+// error, it returns the number that it had counted so far.
 func (g *Gate) Count(ctx context.Context, store Store, f nostr.Filter, authed ...string) (int64, error) {
 	var count int64
 	for _, err := range g.visible(ctx, store, f, g.forAll(), authed).Run {

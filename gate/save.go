@@ -19,17 +19,22 @@ type WritableStore interface {
 	DeleteEvent(ctx context.Context, evt *nostr.Event) error
 }
 
-// Save is the whole write path after [Gate.CheckPublish]. It rejects a deleted event with
-// [ErrDeleted]. Otherwise it stores evt and removes what [Gate.Obsolete] returns, even if
-// ctx ends. broadcast reports whether to send evt to subscribers: it is true for an
-// ephemeral event, and for a new one that is still stored. It is false with an error.
+// Save stores an event that has passed [Gate.CheckPublish], and carries out deletion and
+// replacement. If evt has been deleted, it returns [ErrDeleted]. Otherwise it stores evt,
+// and removes the events that [Gate.Obsolete] returns. It finishes that work even if ctx
+// ends.
+//
+// The result broadcast reports whether to send evt to subscribers. It is true for an
+// ephemeral event, and for a new event that is still in the store afterwards. It is false
+// if there is an error.
 //
 // Save does not store an ephemeral event, an event that store already holds, or a version
-// of a replaceable event that is outdated by a stored one. None of these is an error.
-// After an error, which is as for [Gate.Query], saving evt again finishes the work.
+// of a replaceable event that is older than the stored one. None of these is an error.
+// The other errors are those of [Gate.Query], and saving evt again after one finishes the
+// work.
 //
-// Calls for one address, or for one id, run one at a time. So the methods of store must
-// not call Save on the same Gate for that address or id.
+// Calls for the same address, or for the same id, run one at a time. So the methods of
+// store must not call Save on the same Gate for that address or id.
 func (g *Gate) Save(ctx context.Context, store WritableStore, evt *nostr.Event) (broadcast bool, err error) {
 	switch {
 	case g.isZero():
