@@ -142,23 +142,23 @@ func (in *installed) countAsReq(ctx context.Context, f nostr.Filter, each func(*
 // countSources skips a hook that fails, as a REQ does, and returns its error with the count.
 func (in *installed) countSources(ctx context.Context, f nostr.Filter, each func(*nostr.Event)) (count int64, firstErr error) {
 	seen := map[string]bool{}
+	eachOnce := func(evt *nostr.Event) {
+		if !seen[evt.ID] {
+			seen[evt.ID] = true
+			each(evt)
+		}
+	}
 	for _, source := range in.sources {
 		found, err := in.readableIn(ctx, source, f, in.Gate.forAll())
 		if err != nil {
 			firstErr = cmp.Or(firstErr, err)
 			continue
 		}
-		for evt, err := range found {
-			switch {
-			case isIncomplete(in.log(err)):
-				firstErr = cmp.Or(firstErr, err)
-			case err != nil:
-				return 0, err
-			case !seen[evt.ID]:
-				seen[evt.ID] = true
-				each(evt)
-			}
+		_, err = in.countResults(found, eachOnce)
+		if exceptIncomplete(err) != nil {
+			return 0, err
 		}
+		firstErr = cmp.Or(firstErr, err)
 	}
 	return int64(len(seen)), firstErr
 }

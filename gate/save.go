@@ -7,7 +7,6 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/gate/internal/scan"
-	"github.com/nostracl/nostracl/internal/opaque"
 	"github.com/nostracl/nostracl/nip42"
 )
 
@@ -50,7 +49,7 @@ func (g *Gate) Save(ctx context.Context, store WritableStore, evt *nostr.Event) 
 		lookup: lookup{Gate: g, ctx: context.WithoutCancel(ctx), store: store},
 		locks:  g.saving,
 		skips:  lookup.isDuplicateOrOutdated,
-		save:   func(ctx context.Context, evt *nostr.Event) error { return storeError(store.SaveEvent(ctx, evt)) },
+		save:   func(ctx context.Context, evt *nostr.Event) error { return scan.StoreError(store.SaveEvent(ctx, evt)) },
 		remove: []writeHook{store.DeleteEvent},
 	}
 	if err := w.rejectDeleted(evt); err != nil {
@@ -133,17 +132,10 @@ func (w writer) removeEverywhere(evt *nostr.Event) error {
 			continue
 		}
 		if err := remove(w.ctx, evt); err != nil {
-			return storeError(err)
+			return scan.StoreError(err)
 		}
 	}
 	return nil
-}
-
-func storeError(err error) error {
-	if err == nil {
-		return nil
-	}
-	return opaque.WithCause(scan.ErrStore, err)
 }
 
 // has gives the date too, because slicestore has no index of ids.

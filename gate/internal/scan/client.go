@@ -7,8 +7,6 @@ import (
 	"math"
 
 	"github.com/nbd-wtf/go-nostr"
-
-	"github.com/nostracl/nostracl/internal/opaque"
 )
 
 // A Query is a relay's own hook, which may hold access rules and may make up events.
@@ -95,10 +93,7 @@ func (s *clientScan) askAgain() (chan *nostr.Event, error) {
 		s.filter.Limit = max(s.filter.Limit, s.opts.PageSize)
 	}
 	results, err := s.query(s.ctx, s.filter)
-	if err != nil {
-		return nil, opaque.WithCause(ErrStore, err)
-	}
-	return results, nil
+	return results, StoreError(err)
 }
 
 // take reads results to their end, because some stores block until then.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/internal/opaque"
 	"github.com/nostracl/nostracl/internal/rejection"
 )
 
@@ -26,6 +27,14 @@ var (
 	// ErrNoStore means that the store is nil. It matches ErrStore.
 	ErrNoStore = rejection.Refine(ErrStore, "the relay has no store")
 )
+
+// StoreError returns an error that reads as ErrStore and unwraps to err, or nil if err is nil.
+func StoreError(err error) error {
+	if err == nil {
+		return nil
+	}
+	return opaque.WithCause(ErrStore, err)
+}
 
 // Unlimited is the Limit of a scan that yields every match.
 const Unlimited = math.MaxInt

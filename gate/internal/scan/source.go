@@ -6,8 +6,6 @@ import (
 	"slices"
 
 	"github.com/nbd-wtf/go-nostr"
-
-	"github.com/nostracl/nostracl/internal/opaque"
 )
 
 // A source reads single pages from a store, within a budget.
@@ -75,7 +73,7 @@ func (s *source) start(f nostr.Filter, size int) error {
 	}
 	results, err := s.store.QueryEvents(context.WithoutCancel(s.ctx), request(f, size))
 	if err != nil {
-		return opaque.WithCause(ErrStore, err)
+		return StoreError(err)
 	}
 	if results == nil { // khatru treats this as no results, so stores may mean it
 		results = Closed(nil)
