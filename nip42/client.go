@@ -12,36 +12,49 @@ import (
 	"github.com/nostracl/nostracl/internal/relayurl"
 )
 
-// A Client is the client's side of NIP-42 for one relay: a state machine with no
-// I/O and no secret keys. Pass every message to [Client.Sent] or
+// A Client is the client's side of NIP-42 for one relay. It is a state machine that does
+// no I/O and holds no secret keys. Pass every message to [Client.Sent] or
 // [Client.Received], and carry out each [Step] that comes back.
 //
-// Authenticating tells the relay who you are, so a Client does it only when it is
-// rejected, and with as few keys as it can. It uses the author of a rejected
-// event, or a key in "#p" or "authors" of a rejected filter, and otherwise the next
-// in the order given. A filter for direct messages or gift wraps uses each key
-// that it names. If the relay or you turn down the keys of such a filter, or the
-// author of a protected event, no other key is revealed in their place. To read
-// events that a relay leaves out in silence, as it does those of package nip76, or
-// a second key's messages once the first is in, call [Client.Authenticate].
+// It is safe for concurrent use. The zero Client has no keys, and none can be added to
+// it.
 //
-// A rejected REQ, COUNT, NEG-OPEN or EVENT is sent again once authentication may help:
+// # Which keys it reveals
 //
-//   - after "auth-required:", once. An EOSE gives a subscription that retry back,
-//     for when the session expires, at most three times a minute;
-//   - after "restricted:", once for each key that was not yet in use;
-//   - after "blocked:", only a protected event that was sent on another key's
-//     session, once its author has authenticated.
+// Authenticating tells the relay who you are, so a Client does it only when a request is
+// rejected, and with as few keys as it can:
 //
-// One other prefix may come first, as in "ERROR: auth-required: …". A request that
-// you have closed is never sent again. A key answers one challenge at most once a
-// minute, and is set aside after three AUTH events in a row that were rejected or not
-// answered. So no relay can make a Client loop.
+//   - For a rejected event, it uses the event's author.
+//   - For a rejected filter, it uses one of your keys that is in "#p" or "authors". If
+//     the filter asks for direct messages or gift wraps, it uses each of your keys that
+//     the filter names.
+//   - Otherwise it uses the next key, in the order in which you gave them.
 //
-// A Client remembers the last 1,024 open requests, up to 32 MiB. The rejection of
-// an older one is delivered without a retry.
+// If the relay rejects or you decline the keys that a filter for messages names, or the
+// author of a protected event, the Client does not reveal another key in their place.
 //
-// It is safe for concurrent use. The zero Client has no keys, and accepts none.
+// A relay leaves some events out without rejecting the request. That is so for the
+// restricted events of package nip76, and for a second key's messages once the first key
+// is authenticated. To read those, call [Client.Authenticate].
+//
+// # Retries
+//
+// The Client sends a rejected REQ, COUNT, NEG-OPEN or EVENT again if authentication may
+// help. That depends on the prefix of the relay's reason:
+//
+//   - After "auth-required:", it retries once. After an EOSE, a subscription may be
+//     retried once more, in case the session expires, but at most three times a minute.
+//   - After "restricted:", it retries once for each key that was not yet authenticated.
+//   - After "blocked:", it retries only a protected event that was sent while another key
+//     was authenticated, once the event's author has authenticated.
+//
+// It also finds those prefixes after one other, as in "ERROR: auth-required: …". It never
+// sends a request again that you have closed.
+//
+// No relay can make a Client loop. A key answers the same challenge at most once a
+// minute, and the Client stops using a key after three AUTH events in a row that were
+// rejected or not answered. It remembers the last 1,024 open requests, up to 32 MiB, and
+// delivers the rejection of an older one without a retry.
 type Client struct {
 	relayURL    string
 	probePrefix string // random, so that no subscription of the application has it
@@ -63,11 +76,12 @@ type connection struct {
 
 // A Step is what a [Client] needs you to do, in this order.
 type Step struct {
-	// Sign holds AUTH events, each with the PubKey that must sign it. Send each
-	// with [AuthAnswer], or call [Client.Decline]. Relays reject an old one, so if
-	// a person must approve it, set CreatedAt when it is signed.
+	// Sign holds unsigned AUTH events, each with the PubKey that must sign it. Sign each
+	// and send it with [AuthAnswer], or else call [Client.Decline]. Relays reject an old
+	// AUTH event, so if a person must approve it, set CreatedAt when it is signed.
 	Sign []nostr.Event
-	// Resend holds messages to send again, and those of [Client.DrawChallenge].
+	// Resend holds messages to write to the relay: requests to retry, and the probes of
+	// [Client.DrawChallenge].
 	Resend [][]byte
 	// Deliver holds the relay's messages for your application. A rejection that
 	// authenticating may overcome is held back, and comes out of a later Step
@@ -75,10 +89,11 @@ type Step struct {
 	Deliver [][]byte
 }
 
-// NewClient returns a Client for the relay that you connect to at relayURL, with
-// the keys, as hex, npub or nprofile, that you are willing to reveal to it. Its
-// AUTH events spell the URL as relays do: with ws or wss, a lowercase ASCII host,
-// and no default port, trailing slash or query.
+// NewClient returns a Client for the relay that you connect to at relayURL. pubkeys are
+// the keys that you are willing to reveal to that relay, as hex, npub or nprofile.
+//
+// The Client's AUTH events spell the URL as relays do: with ws or wss, a lowercase ASCII
+// host, and no default port, trailing slash or query.
 func NewClient(relayURL string, pubkeys ...string) (*Client, error) {
 	u, err := relayurl.ParseTyped(relayURL)
 	if err != nil {
@@ -93,7 +108,8 @@ func NewClient(relayURL string, pubkeys ...string) (*Client, error) {
 	return c, nil
 }
 
-// AddKey lets the Client use one more key when it is rejected, up to 64 in all.
+// AddKey adds a key that the Client may authenticate with when a request is rejected. A
+// Client can have up to 64 keys.
 func (c *Client) AddKey(pubkey string) error {
 	key, err := keys.ParsePublic(pubkey)
 	if err != nil {
@@ -113,11 +129,12 @@ func (c *Client) AddKey(pubkey string) error {
 	return nil
 }
 
-// Authenticate asks for every key that the Client has to be authenticated now,
-// or as soon as the challenge comes, and again after each [Client.Reset]. Wait
-// until [Client.Authenticating] is false before you subscribe, and then see in
-// [Client.PubKeys] whether it worked. Some relays send no challenge unless you also
-// call [Client.DrawChallenge].
+// Authenticate authenticates all the Client's keys, now or as soon as the challenge
+// arrives. It does so again after each [Client.Reset].
+//
+// Wait until [Client.Authenticating] is false before you subscribe, and then check
+// [Client.PubKeys] to see whether it worked. Some relays send no challenge unless you
+// also call [Client.DrawChallenge].
 func (c *Client) Authenticate(now time.Time) Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -125,12 +142,14 @@ func (c *Client) Authenticate(now time.Time) Step {
 	return c.advance(now)
 }
 
-// Reauthenticate is [Client.Authenticate], also for the keys that the relay has
-// accepted, because a relay may let a session expire without saying so. It skips a key
-// whose last AUTH event was accepted less than a minute ago, or was answered with
-// strfry's "error: already authenticated", which means that the session does not expire.
+// Reauthenticate is like [Client.Authenticate], but also signs again for the keys that
+// the relay has accepted, because a relay may let a session expire without saying so. It
+// skips a key whose last AUTH event was accepted less than a minute ago. It also skips a
+// key for which strfry has answered "error: already authenticated", since that session
+// does not expire.
 //
-// A key stays in [Client.PubKeys] if its renewal fails, so read the relay's OK to tell.
+// A key stays in [Client.PubKeys] even if its renewal fails. To find out whether it did,
+// read the relay's OK.
 func (c *Client) Reauthenticate(now time.Time) Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -173,12 +192,13 @@ func (c *Client) AuthenticateOnHint(on bool) {
 	c.followsHints = on
 }
 
-// Authenticating reports whether the Client is waiting: for the OK of an AUTH, or
-// for a challenge that [Client.Authenticate] or a rejected request needs. A relay
-// may never send either, so set a deadline, and then call [Client.StopWaiting].
+// Authenticating reports whether the Client is waiting for the OK of an AUTH event, or
+// for a challenge that [Client.Authenticate] or a rejected request needs. A relay may
+// never send either, so set a deadline, and call [Client.StopWaiting] when it passes.
 //
-// It is also true while your signer has an event from [Step.Sign], which is not the
-// relay's time. Stop the deadline then, and start it afresh when you write the AUTH.
+// Authenticating is also true while your signer is working on an event from [Step.Sign].
+// Do not count that time against the relay: stop the deadline, and start it again when
+// you write the AUTH message.
 func (c *Client) Authenticating() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -186,15 +206,17 @@ func (c *Client) Authenticating() bool {
 	return wantsChallenge || c.identities.has(isWaiting) || len(c.requests.held()) > 0
 }
 
-// StopWaiting gives up on a challenge or an OK that has not come, and leaves
-// nothing held back. Some relays accept an AUTH in silence, so each request that
-// waited for one is sent again, once. The other rejections are delivered. Do not call
-// it while a signer is at work: that retry would be spent before the AUTH has gone.
-// The exception is while another key's AUTH has been sent and awaits its OK. StopWaiting
-// then gives up on that OK alone, and what waits for the signer stays held back.
+// StopWaiting gives up on a challenge or an OK that has not arrived. Some relays accept
+// an AUTH event without an OK, so each request that was waiting for an OK is sent again,
+// once. The other rejections that were held back are delivered.
 //
-// Unlike [Client.Reset], it is for a connection that stays open: the Client keeps
-// the challenge and the open requests, and a late OK still counts.
+// Do not call it while a signer is working, or a request would use up its retry before
+// the AUTH event has been sent. There is one exception: if another key's AUTH event has
+// been sent and awaits its OK, StopWaiting gives up on that OK alone, and the requests
+// that wait for the signer stay held back.
+//
+// Unlike [Client.Reset], StopWaiting is for a connection that stays open. The Client
+// keeps the challenge and the open requests, and a late OK still counts.
 func (c *Client) StopWaiting() Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -227,9 +249,9 @@ func (c *Client) PubKeys() []string {
 	return accepted
 }
 
-// Decline reports that you will not sign an event from [Step.Sign], because the
-// user said no or the signer failed. The key is set aside until
-// [Client.Authenticate] or [Client.Reset].
+// Decline tells the Client that you will not sign an event from [Step.Sign], because the
+// user said no or the signer failed. The Client does not use that key again until you
+// call [Client.Authenticate] or [Client.Reset].
 func (c *Client) Decline(unsigned nostr.Event, now time.Time) Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -239,9 +261,9 @@ func (c *Client) Decline(unsigned nostr.Event, now time.Time) Step {
 	return c.advance(now)
 }
 
-// Reset forgets the connection. Call it when that ends; the Step delivers the
-// rejections that were held back. After a reconnect, send your subscriptions again
-// as you would without a Client.
+// Reset makes the Client forget the connection. Call it when the connection ends. The
+// returned Step delivers the rejections that were held back. After you reconnect, send
+// your subscriptions again, as you would without a Client.
 func (c *Client) Reset() Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()

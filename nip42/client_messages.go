@@ -11,8 +11,9 @@ import (
 
 const maxChallengeLen = 1024
 
-// Sent records a message. Call it before you write the message, or the answer
-// may overtake it. The messages of a Step may pass through it like any other.
+// Sent records a message that you are about to send. Call it before you write the
+// message, or the relay's answer may arrive first. It does no harm to pass it the
+// messages from a [Step] too.
 func (c *Client) Sent(msg []byte) {
 	m := wire.Split(msg)
 	name, hasName := m.Text(1)
@@ -40,9 +41,10 @@ func (c *Client) Sent(msg []byte) {
 	}
 }
 
-// Received takes a message from the relay. Unless it is one to hold back, or answers
-// [Client.DrawChallenge], it is the first in [Step.Deliver]. Of a message that the
-// Client only passes on, such as an EVENT, it reads just the first few bytes.
+// Received handles a message from the relay. The message is the first in [Step.Deliver],
+// unless the Client holds it back or it answers a probe of [Client.DrawChallenge]. If the
+// Client only passes a message on, as it does an EVENT, it reads just the first few
+// bytes.
 func (c *Client) Received(msg []byte, now time.Time) Step {
 	// This is small enough to inline, so that the list can stay on the caller's stack.
 	return c.receive([][]byte{msg}, msg, now)

@@ -20,14 +20,16 @@ type probes struct {
 	open string // the id of the one that awaits its answer
 }
 
-// DrawChallenge gets a challenge out of a relay that sends one only when it rejects
+// DrawChallenge triggers a challenge at a relay that sends one only when it rejects
 // something, as strfry does. Call it after [Client.Authenticate], on each connection.
 //
-// It asks for the gift wraps of a key that nobody holds and, if that brings no
-// challenge, for its direct messages. These REQs name none of your keys. They and
-// their CLOSEs come in [Step.Resend], and no EVENT, EOSE or CLOSED that answers
-// them is delivered. It does nothing if the challenge has come, if the Client has no
-// key, or if it has been called on this connection.
+// It sends up to two probes, which are REQs that name none of your keys. The first asks
+// for the gift wraps of a key that nobody holds. If that brings no challenge, the second
+// asks for that key's direct messages. The probes and their CLOSEs come in [Step.Resend],
+// and the relay's answers to them are not delivered to you.
+//
+// DrawChallenge does nothing if the challenge has arrived, if the Client has no key, or
+// if it has already been called on this connection.
 func (c *Client) DrawChallenge() Step {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -28,14 +28,15 @@ func Closed(subscriptionID string, err error) []byte {
 // HintAuth is the hint of an [EOSE] that a client may get more if it authenticates.
 const HintAuth = "auth"
 
-// EOSE returns the message that ends a subscription's stored events, with the
-// hints of NIP-67 if there are any. It is valid JSON whatever the id holds.
+// EOSE returns the message that ends a subscription's stored events, with the hints of
+// NIP-67 if there are any. It is valid JSON whatever the id holds.
 //
-// A hint breaks some clients. Nostrify 0.54 drops an EOSE that has one, so its
-// queries never end, even for public notes. Send none unless you know your clients.
+// A hint breaks some clients. Nostrify 0.54 drops an EOSE that has one, so its queries
+// never end, even for public notes. Send none unless you know your clients.
 //
-// If you do send [HintAuth], send it to every connection that has a challenge and
-// no key. Sent only when something is hidden, it would give hidden events away.
+// If you do send [HintAuth], send it to every connection that has been challenged and has
+// not authenticated. If you sent it only when an event was withheld, it would reveal that
+// the event exists.
 func EOSE(subscriptionID string, hints ...string) []byte {
 	if len(hints) == 0 {
 		return wire.Build("EOSE", wire.Quote(subscriptionID))

@@ -53,10 +53,12 @@ func Refuse(prefix Prefix, text string) error {
 	return rejection.New(string(prefix), text)
 }
 
-// Reason returns what [OK] and [Closed] send for err, for a framework that
-// builds those messages itself. That is "" for nil, and the text of a rejection
-// from this module or [Refuse], without whatever wraps it. Any other error
-// becomes a fixed "error: …", so that a database's complaint stays on the relay.
+// Reason returns the text that [OK] and [Closed] would send for err. Use it with a
+// framework that builds those messages itself.
+//
+// For nil, it returns "". For a rejection from this module or from [Refuse], it returns
+// that rejection's text, without any error that wraps it. For any other error, it returns
+// a fixed "error: …" text, so that a database's message does not reach a client.
 func Reason(err error) string {
 	if err == nil {
 		return ""

@@ -15,11 +15,11 @@ var (
 	notParty   = rejection.NewDenial("private events are for their author and recipients only")
 )
 
-// RequireAny rejects a connection that has not authenticated. Anyone can make a
-// key, so to keep unauthorized users out, use [Require].
+// RequireAny rejects a connection that has not authenticated. Anyone can make a key, so
+// to keep unauthorized users out, use [Require].
 //
-// Here and in every check of this module, "" and a key of 64 zeros are nobody:
-// they are what frameworks give for an anonymous connection.
+// Like every check in this module, it ignores "" and a key of 64 zeros in authed, because
+// frameworks report those for an unauthenticated connection.
 func RequireAny(authed ...string) error {
 	if !slices.ContainsFunc(authed, keys.IsSomebody) {
 		return ErrAuthRequired
@@ -27,9 +27,9 @@ func RequireAny(authed ...string) error {
 	return nil
 }
 
-// Require rejects a connection unless allowed holds for one of its keys: use it
-// for members or payers. allowed sees only keys in lowercase hex. A nil allowed
-// allows nobody.
+// Require rejects a connection unless allowed returns true for one of its keys. Use it
+// for a relay that has members or paying users. allowed is given only keys in lowercase
+// hex. A nil allowed allows nobody.
 func Require(allowed func(pubkey string) bool, authed ...string) error {
 	for _, key := range authed {
 		if allowed != nil && keys.IsSomebody(key) && allowed(key) {
@@ -53,13 +53,14 @@ func AllowList(pubkeys ...string) (allowed func(pubkey string) bool, err error) 
 	}, nil
 }
 
-// PrivateKinds lists the kinds whose events only their author and the keys in
-// their p tags may read, such as {4, 1059}.
+// PrivateKinds lists the kinds whose events only their author and the keys in their p
+// tags may read, such as {4, 1059}. An empty or nil list protects nothing.
 type PrivateKinds []int
 
-// CheckFilter rejects an anonymous filter that names a private kind, which tells
-// the client to authenticate. It keeps nothing private, since a filter with no
-// kinds matches them all: that takes [PrivateKinds.CheckRead].
+// CheckFilter rejects an unauthenticated client's filter if it lists a private kind,
+// which tells the client to authenticate. By itself it keeps nothing private, because a
+// filter with no kinds matches them all. Check each event with [PrivateKinds.CheckRead]
+// too.
 func (k PrivateKinds) CheckFilter(f nostr.Filter, authed ...string) error {
 	isPrivate := func(kind int) bool { return slices.Contains(k, kind) }
 	if slices.ContainsFunc(f.Kinds, isPrivate) && RequireAny(authed...) != nil {
@@ -68,9 +69,9 @@ func (k PrivateKinds) CheckFilter(f nostr.Filter, authed ...string) error {
 	return nil
 }
 
-// CheckRead decides whether a connection with the authed keys may download evt,
-// which must be verified already. Call it on every event that leaves the relay,
-// or that a COUNT counts, and leave out in silence those that it rejects.
+// CheckRead decides whether a connection with the authed keys may download evt, which
+// must be verified already. Call it on every event that the relay sends or counts, and
+// silently leave out those that it rejects.
 func (k PrivateKinds) CheckRead(evt *nostr.Event, authed ...string) error {
 	if evt == nil {
 		return notParty.For(authed)

@@ -44,8 +44,8 @@ func (s *Session) Renew() string {
 	return s.challenge
 }
 
-// Authenticate verifies an AUTH event and adds its key to the session's others.
-// A rejection takes nothing away. Answer with [OK] either way.
+// Authenticate verifies an AUTH event, and adds its key to the session. If it rejects the
+// event, the keys that were authenticated before stay so. Answer with [OK] either way.
 func (s *Session) Authenticate(evt *nostr.Event, now time.Time) (pubkey string, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -66,11 +66,12 @@ func (s *Session) Authenticate(evt *nostr.Event, now time.Time) (pubkey string, 
 	return evt.PubKey, nil
 }
 
-// Admit adds a key, in lowercase hex, that you have authenticated some other
-// way, such as with package nip41. It counts toward the same limit as the rest.
+// Admit adds a key, in lowercase hex, that you have authenticated in another way, such as
+// with package nip41. The key counts towards the limit of [WithMaxKeys].
 //
-// If until is not zero, the key lapses at that instant, and only
-// [Session.PubKeysAt] lists it. A key admitted twice keeps the later end.
+// If until is not zero, the key expires at that time, and it is listed only by
+// [Session.PubKeysAt]. A key that is admitted twice expires at the later of the two
+// times.
 func (s *Session) Admit(pubkey string, until, now time.Time) error {
 	if !keys.IsSomebody(pubkey) {
 		return errors.New("nip42: an admitted key must be 64 lowercase hex digits, and not all zeros")
@@ -84,14 +85,15 @@ func (s *Session) Admit(pubkey string, until, now time.Time) error {
 	return err
 }
 
-// PubKeys returns the keys that are authenticated for the life of the
-// connection, oldest first. If you admit keys that lapse, use [Session.PubKeysAt].
+// PubKeys returns the keys that are authenticated for the life of the connection, oldest
+// first. If you admit keys that expire, use [Session.PubKeysAt].
 //
-// The slice is a snapshot that other callers share: do not change its elements.
+// The slice is a snapshot that other callers share, so do not change its elements.
 // Appending to it is safe. PubKeys does not allocate.
 func (s *Session) PubKeys() []string { return s.roster.Load().lasting() }
 
-// PubKeysAt is [Session.PubKeys], and the admitted keys that have not lapsed by now.
+// PubKeysAt returns the keys of [Session.PubKeys], and also the admitted keys that have
+// not expired by now.
 func (s *Session) PubKeysAt(now time.Time) []string { return s.roster.Load().at(now) }
 
 func (s *Session) rosterWith(pubkey string, until, now time.Time) (*roster, error) {

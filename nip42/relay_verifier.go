@@ -44,9 +44,9 @@ func WithMaxKeys(count int) Option {
 	}}
 }
 
-// NewVerifier returns a Verifier for the relay that clients reach at relayURLs.
-// List every public name, such as a proxy's and an onion address. Take them from
-// your configuration: a request's Host header is the client's to choose.
+// NewVerifier returns a Verifier for the relay that clients reach at relayURLs. List
+// every public URL, including those of a proxy or an onion service. Get them from your
+// configuration, and never from a request's Host header, which the client chooses.
 func NewVerifier(relayURLs []string, opts ...Option) (*Verifier, error) {
 	urls, err := relayurl.NewSet(relayURLs)
 	if err != nil {

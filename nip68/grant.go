@@ -12,13 +12,14 @@ import (
 	"github.com/nostracl/nostracl/internal/keys"
 )
 
-// Grant adds members, promotes viewers, and repairs damaged key tags: all of them,
-// or with an error none. Demoting an editor is [ErrNeedsFork]. Viewers need an
-// encrypted document. An empty Relay keeps the hint that a member has.
+// Grant adds members, promotes viewers to editors, and repairs damaged key tags. If it
+// returns an error, it has made none of the changes. It returns [ErrNeedsFork] if it
+// would demote an editor. Only an encrypted document can have viewers. If a member's
+// Relay is empty, they keep the hint that they had.
 //
-// A new viewer can also read the earlier versions under the present viewing key,
-// unless you call [Document.RotateViewingKey]. A new editor can read all earlier
-// versions, and holds the editing key for good.
+// A new viewer can also read the earlier versions that were encrypted with the present
+// viewing key, unless you call [Document.RotateViewingKey]. A new editor can read all
+// earlier versions, and holds the editing key for good.
 func (d *Document) Grant(members ...Member) error {
 	if d.role != Editor {
 		return ErrReadOnly

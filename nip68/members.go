@@ -38,11 +38,12 @@ type Member struct {
 	Role  Role
 }
 
-// Members returns each member once, with their role. Finding the roles takes the
-// editing key, so a viewer gets [ErrReadOnly]; for the keys alone, use
+// Members returns each member once, with their role. Only the editing key can tell the
+// roles apart, so a viewer gets [ErrReadOnly]. For the keys alone, use
 // [Document.MemberKeys].
 //
-// Some applications list the document's own key. Its key tag is kept, but is no member.
+// Some applications add a key tag for the document's own public key. That tag is kept,
+// but it does not count as a member.
 func (d *Document) Members() ([]Member, error) {
 	if err := d.learnRoles(); err != nil {
 		return nil, err
@@ -50,8 +51,9 @@ func (d *Document) Members() ([]Member, error) {
 	return d.members(), nil
 }
 
-// MemberKeys returns the key of each member, as ReplaceReaders in package nip76
-// takes them. It works for any role, and takes no key agreement.
+// MemberKeys returns the public key of each member, which you can pass to ReplaceReaders
+// in package nip76. Unlike [Document.Members], it works for a viewer too, and needs no
+// cryptography.
 func (d *Document) MemberKeys() []string {
 	var pubkeys []string
 	for _, m := range d.members() {

@@ -5,12 +5,13 @@ import (
 	"strings"
 )
 
-// MergeList is a merge function, as [NewReplica] takes one, for content that has one
-// item a line. It returns theirs without the items that mine took out of base, and
-// with those that mine added at the end. An item that both sides added appears once.
-// An empty list is "\n", since encrypted content cannot be empty. It never fails.
+// MergeList is a merge function for [NewReplica], for content that has one item on each
+// line. It starts from theirs, removes the items that mine removed from base, and appends
+// the items that mine added. An item that both sides added appears once. It writes an
+// empty list as "\n", because encrypted content cannot be empty. It never fails.
 //
-// It does not suit prose, since it keeps neither blank lines nor a new order.
+// It does not suit prose, because it drops blank lines, and ignores any reordering in
+// mine.
 func MergeList(base, mine, theirs string) (string, error) {
 	inBase, inMine, inTheirs := countItems(base), countItems(mine), countItems(theirs)
 	wanted := func(item string) int {

@@ -27,15 +27,15 @@ type Decrypter interface {
 	Decrypt(ctx context.Context, base64ciphertext, senderPublicKey string) (plaintext string, err error)
 }
 
-// Open verifies evt and opens it with a member's secret key, given as hex or
-// nsec. If a signer holds the key, use [OpenWith]. To read a public document
-// without being a member, read evt.Content.
+// Open verifies evt, and opens it with a member's secret key, given as hex or nsec. If a
+// signer holds the key, use [OpenWith]. To read a public document without being a member,
+// read evt.Content.
 //
-// Ciphertext that only white space spoils is read as usual. Other damage, and an
-// unknown version of NIP-44, is [ErrUndecryptable].
+// White space in the ciphertext is ignored. For any other damage, or an unknown version
+// of NIP-44, the error is [ErrUndecryptable].
 //
-// Anyone can make a document that lists you. Check that its address is the one
-// you expect, as [Newest] does.
+// Anyone can make a document that lists you. Check that its address is the one that you
+// expect, as [Newest] does.
 func Open(evt *nostr.Event, secretKey string) (*Document, error) {
 	secret, err := keys.ParseSecret(secretKey)
 	if err != nil {
@@ -55,11 +55,12 @@ func Open(evt *nostr.Event, secretKey string) (*Document, error) {
 	})
 }
 
-// OpenWith is [Open] through a signer, which decrypts the user's key tag and nothing
-// else: one call for a well-formed event, and never more than 8.
+// OpenWith is like [Open], but uses a signer in place of a secret key. The signer is
+// asked to decrypt only the user's key tag. That is one call for a well-formed event, and
+// never more than 8.
 //
-// A signer does not say whether it failed or the key tag is damaged, so both give
-// [ErrSigner].
+// A signer's error does not say whether the signer failed or the key tag is damaged, so
+// OpenWith returns [ErrSigner] for both.
 func OpenWith(ctx context.Context, evt *nostr.Event, user Decrypter) (*Document, error) {
 	if user == nil {
 		return nil, errors.New("nip68: the signer is nil")

@@ -12,22 +12,29 @@ import (
 	"github.com/nostracl/nostracl/nip68/internal/vault"
 )
 
-// A Replica is one editor's copy of a document on one device. It keeps that
-// editor's changes until they have taken effect, once each, whatever others save concurrently,
-// and it keeps removed members out. The whole loop is [Replica.Receive],
-// [Replica.Next], store [Replica.State], publish; repeat it until Next returns nil,
-// and whenever another version arrives. docs/documents.md spells it out.
+// A Replica is one editor's copy of a document on one device. It makes sure that each of
+// that editor's changes takes effect exactly once, whatever others save concurrently, and
+// that removed members stay removed.
 //
-// Each version that it seals has one more tag, which only editors can read. The tag
-// says whose edits the version includes, and who was removed. Programs that use
-// [Open] and [Document.Seal] carry it along, and so fit in.
+// To save, take these steps. Repeat them until Next returns nil, and again whenever
+// another version arrives. docs/documents.md has the code.
 //
-// There is no limit on the number of offline edits. Of those that a relay has accepted, it
-// can replay the last 1,000, or for fewer if they changed more than 64 KiB. A version
-// remembers 64 devices. Past these bounds an edit that loses a race may stay lost, but
-// is not applied twice.
+//   - Pass the versions that you have fetched to [Replica.Receive].
+//   - Get the version to publish from [Replica.Next].
+//   - Store the result of [Replica.State].
+//   - Publish the version.
 //
-// It is not safe for concurrent use. The zero Replica is read-only and empty.
+// A replica adds one tag to each version, which only editors can decrypt. The tag says
+// whose edits the version includes, and who was removed. A program that uses only [Open]
+// and [Document.Seal] copies the tag into its own versions, so it can edit alongside
+// replicas.
+//
+// There is no limit on the number of offline edits. Of the edits that a relay has already
+// accepted, a replica can replay the last 1,000, or fewer if they changed more than 64
+// KiB. The tag tracks up to 64 devices. Beyond these limits, an edit that loses to a
+// concurrent save may stay lost, but it is never applied twice.
+//
+// A Replica is not safe for concurrent use. The zero Replica is read-only and empty.
 type Replica struct {
 	doc          *Document
 	merge        journal.Merge
@@ -51,15 +58,18 @@ type Replica struct {
 	unsealedRotation bool
 }
 
-// NewReplica takes charge of doc, which an editor opened from version. For a new
-// document or a fork, version is nil. Changes already made to doc are kept. Call it
-// once on each device, and [ResumeReplica] from then on.
+// NewReplica returns a replica that manages doc, which an editor has opened from version.
+// For a new document or a fork, version is nil. Changes that were already made to doc are
+// kept. Call NewReplica once on each device, and [ResumeReplica] from then on.
 //
-// When another editor has changed the content too, merge is given the content
-// before and after your edits, and theirs, which lacks those edits. It returns
-// theirs with your edits made, or an error. A nil merge makes that an [ErrConflict].
-// It may be called several times for one save, and with identical changes on both
-// sides. [MergeList] suits a list. Tags merge as sets.
+// The replica calls merge when you and another editor have both changed the content. base
+// is the content before your edits, mine is the content after them, and theirs is the
+// other editor's content, which lacks your edits. merge returns theirs with your edits
+// applied, or an error. If merge is nil or fails, the replica returns [ErrConflict].
+// [MergeList] suits a list.
+//
+// merge may be called several times for one save, and with identical changes on both
+// sides. It is not called for tags, which merge as sets.
 func NewReplica(doc *Document, version *nostr.Event, merge func(base, mine, theirs string) (string, error)) (*Replica, error) {
 	r, err := newReplica(doc, merge)
 	if err != nil {

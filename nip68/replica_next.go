@@ -15,16 +15,17 @@ const maxSecondsAhead = 300
 
 var errLedgerFull = fmt.Errorf("%w: it has had more than %d members, or a counter is used up; only a fork starts afresh", ErrTooLarge, ledger.MaxMembers)
 
-// Next returns the version to publish, or nil if the newest version received has
-// every change. It returns the same event until something changes, so call it again
-// to retry. Store [Replica.State] before you publish, and give the event to
-// [Replica.Receive] once a relay has accepted it.
+// Next returns the version to publish, or nil if the newest version that the replica has
+// received includes all its changes. It returns the same event until something changes,
+// so call it again to retry. Store [Replica.State] before you publish, and pass the event
+// to [Replica.Receive] once a relay has accepted it.
 //
-// The version is dated now, or after the newest received and the last sealed. A seal
-// that is over five minutes ahead of both now and the newest received is assumed to
-// come from a fast clock, and is made anew.
+// The version is dated now, or later if that is needed to follow the newest received
+// version and the replica's own last one. If its own last version is over five minutes
+// ahead of both now and the newest received version, Next assumes that the clock was
+// fast, and makes that version again with a new date.
 //
-// It fails for as long as Receive does, and for what [Document.Seal] rejects.
+// Next fails while Receive does, and for any document that [Document.Seal] rejects.
 func (r *Replica) Next(now time.Time) (*nostr.Event, error) {
 	if err := r.Receive(); err != nil {
 		return nil, err

@@ -11,17 +11,22 @@ import (
 	"github.com/nostracl/nostracl/nip68/internal/vault"
 )
 
-// Receive takes whatever relays gave you or accepted from you, in any order. It skips
-// what [Newest] would. The document becomes the newest version, plus those of
-// your changes that it lacks, and without anyone whom any version has removed.
+// Receive merges versions into the replica. Pass it every version that a relay has sent
+// you or accepted from you, in any order. It skips the events that [Newest] would skip.
+// Afterwards the document is the newest version, with any of your changes that it lacks,
+// and without any member whom some version has removed.
 //
-// After these errors the document keeps your changes, and [Replica.Next] seals
-// nothing. Both methods try again when called, with or without new versions.
-//   - [ErrConflict]: have merge return the user's answer.
-//   - [ErrNeedsFork]: someone who was revoked has had the editing key. Fork the
-//     document, which no longer lists them. If you trust them, Grant them the role
-//     of Editor instead, and then Delist them if you like.
-//   - [ErrUndecryptable]: the newest version is damaged. Wait for a newer one, or Fork.
+// After one of the following errors, the document keeps your changes, and [Replica.Next]
+// returns no version. Both methods try again each time that you call them, with or
+// without new versions.
+//
+//   - [ErrConflict] means that the merge function failed. Ask the user, and have the
+//     function return their answer.
+//   - [ErrNeedsFork] means that someone who was revoked has had the editing key. Fork the
+//     document, which no longer lists them. Or, if you trust them, Grant them the role of
+//     Editor, and then Delist them if you like.
+//   - [ErrUndecryptable] means that the newest version is damaged. Wait for a newer one,
+//     or Fork.
 func (r *Replica) Receive(versions ...*nostr.Event) error {
 	if err := r.begin(); err != nil {
 		return err

@@ -25,12 +25,13 @@ var (
 	errDamagedState = fmt.Errorf("%w: the replica's state is damaged", ErrUndecryptable)
 )
 
-// State returns all that [ResumeReplica] needs, unsaved changes included. Store it
-// after [Replica.Next] and before you publish, and whenever else you like.
+// State returns everything that [ResumeReplica] needs, including unsaved changes. Store
+// it after you call [Replica.Next] and before you publish the version. You may also store
+// it at any other time.
 //
-// It is encrypted for the document's editors, and shows only the address and some of
-// their public keys. A new document needs an editor first, or it is [ErrNoEditors].
-// It holds deleted text too, encrypted. Every later release resumes it.
+// The state is encrypted for the document's editors. It reveals only the document's
+// address and some of the editors' public keys. The encrypted part includes deleted text.
+// If a new document has no editor yet, State returns [ErrNoEditors].
 func (r *Replica) State() ([]byte, error) {
 	if err := r.begin(); err != nil {
 		return nil, err
@@ -68,18 +69,18 @@ func (r *Replica) envelope() (*nostr.Event, error) {
 	return evt, sign(r.doc.editing.Signer(), evt)
 }
 
-// ResumeReplica returns the replica that [Replica.State] described. It calls open
-// once, with an event that you pass to [Open] or [OpenWith] as the same user. For
-// merge, see [NewReplica]. If the state is damaged, which is [ErrUndecryptable], start
-// again with NewReplica from the newest version.
+// ResumeReplica restores a replica from the result of [Replica.State]. It calls open
+// once, with an event that you must pass to [Open] or [OpenWith] with the same user's
+// key. For merge, see [NewReplica]. If the state is damaged, the error is
+// [ErrUndecryptable], and you must start again with NewReplica and the newest version.
 //
-// An older state, such as a backup, catches up with what it receives.
-// But it can lose the edits that it holds or makes offline, once the original
-// has been resumed and saved more than 16 times. Processes that share one state must hold
-// a lock from loading it until they have stored it again.
+// Processes that share one state must hold a lock from when they load it until they have
+// stored it again. An older copy of a state, such as a backup, catches up when it
+// receives newer versions. But if the original has since been resumed and saved more than
+// 16 times, the copy can lose its unsaved edits, and those that it makes offline.
 //
-// Anyone can make a state that lists you, so if others can write where
-// you keep it, check the document's address.
+// Anyone can make a state that lists you as an editor. So if others can write to the
+// place where you keep it, check the document's address.
 func ResumeReplica(state []byte, open func(*nostr.Event) (*Document, error), merge func(base, mine, theirs string) (string, error)) (*Replica, error) {
 	if open == nil {
 		return nil, errors.New("nip68: open is nil")

@@ -12,21 +12,24 @@ import (
 	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
 
-// Seal returns the next version, signed and ready to publish. It is dated now, or
-// one second after the previous version if that is later, since relays keep only
-// one of two versions with the same date. If there are other editors, or other
-// devices, save through a [Replica] instead.
+// Seal returns the document's next version, encrypted if need be, signed, and ready to
+// publish. It has nothing to do with the seal of NIP-59. If there are other editors, or
+// other devices, save through a [Replica] instead.
 //
-// It rejects what members could not open: a document with no editors, a key tag in
-// Tags, a changed d tag, invalid UTF-8, public content that looks encrypted, and
-// encrypted content that is empty, which is [ErrEmptyContent].
+// The version is dated now, or one second after the previous version if that is later,
+// because relays keep only one of two versions with the same date.
 //
-// The document of a replica is sealed through that replica, so the version has its tag,
-// and other editors can replay what it lacks. Unlike [Replica.Next], Seal returns a new
+// Seal returns an error for a document that its members could not open:
+//
+//   - It has no editors, which is [ErrNoEditors].
+//   - Its content is encrypted and empty, which is [ErrEmptyContent].
+//   - Its content is public, but looks encrypted.
+//   - It has invalid UTF-8, a changed d tag, or a key tag in Tags.
+//
+// If the document belongs to a replica, the version gets the replica's tag, so that other
+// editors can replay the edits that it lacks. Unlike [Replica.Next], Seal returns a new
 // version even if nothing has changed, or if [Replica.Receive] has failed. If the tag is
-// full, which takes 20,000 present and former members, it returns [ErrTooLarge].
-//
-// This has nothing to do with the seal of NIP-59.
+// full, as it is with 20,000 present and former members, Seal returns [ErrTooLarge].
 func (d *Document) Seal(now time.Time) (*nostr.Event, error) {
 	if d.belongsToReplica() {
 		return d.replica.sealFresh(now)
@@ -53,16 +56,16 @@ func (d *Document) sealForEditors(now time.Time) (*nostr.Event, error) {
 	return d.seal(now)
 }
 
-// SealFinal is [Document.Seal] for a last version, which hands nobody the editing
-// key. The editors of an encrypted document become its viewers, so that they can
-// still read it. Whoever has kept the editing key, or an earlier version, can
-// still publish another.
+// SealFinal is like [Document.Seal], but makes a last version, in which no key tag holds
+// the editing key. The editors of an encrypted document become its viewers, so that they
+// can still read it. Anyone who has kept the editing key, or an earlier version, can
+// still publish another version.
 //
-// The Document keeps the key too, so that [Document.Sign] can authenticate the
-// publishing.
+// The Document itself keeps the editing key, so that you can authenticate with
+// [Document.Signer] to publish the version.
 //
-// If the version loses a race, editing ends for nobody, and a [Replica] goes on as
-// before. Call SealFinal again if you still mean it.
+// If a concurrent save replaces the version, the editors stay editors, and a [Replica]
+// goes on as before. Call SealFinal again if you still want to end editing.
 func (d *Document) SealFinal(now time.Time) (*nostr.Event, error) {
 	if d.belongsToReplica() {
 		return d.replica.sealFinal(now)

@@ -10,9 +10,9 @@ import (
 	"github.com/nostracl/nostracl/internal/keys"
 )
 
-// Signer returns the document's key as a signer, to authenticate with where a version is
-// protected. It signs what [Document.Sign] does, and so rejects the document's own
-// kind. It has its own copy of the key, so it may sign in any goroutine while d changes.
+// Signer returns the editing key as a signer. Authenticate with it to publish a protected
+// version. Like [Document.Sign], it will not sign an event of the document's own kind. It
+// has its own copy of the key, so you may use it in any goroutine while d changes.
 func (d *Document) Signer() (nostr.Signer, error) {
 	if d.role != Editor {
 		return nil, ErrReadOnly
@@ -20,9 +20,10 @@ func (d *Document) Signer() (nostr.Signer, error) {
 	return documentSigner{d.editing.Signer(), d.address.Kind}, nil
 }
 
-// Sign signs evt with the document's key: an AUTH event, so that a relay accepts a
-// protected version, or a deletion request. It rejects the document's own kind,
-// which would replace it; use [Document.Seal] for that.
+// Sign signs evt with the editing key. Use it for a deletion request, or for an AUTH
+// event so that a relay accepts a protected version. It rejects an event of the
+// document's own kind, which would replace the document. To sign a version, use
+// [Document.Seal].
 func (d *Document) Sign(evt *nostr.Event) error {
 	signer, err := d.Signer()
 	if err != nil {

@@ -24,12 +24,13 @@ func Filter(address nostr.EntityPointer) nostr.Filter {
 	return f
 }
 
-// Newest returns the version of address that relays should keep: the latest, and
-// of two with one date the one with the lower id. It skips events that are
-// forged, oversized, at another address or from a replica's state, and returns nil if
-// none is left.
+// Newest returns the version of the document at address that relays should keep. That is
+// the one with the latest date, and of two with the same date, the one with the lower id.
+// It skips events that are forged, too large, at another address, or part of a replica's
+// state. It returns nil if no event is left.
 //
-// A relay may serve an old version, so include the newest that you have seen.
+// A relay may serve an old version, so also pass the newest one that you have seen
+// before.
 func Newest(address nostr.EntityPointer, versions ...*nostr.Event) *nostr.Event {
 	for evt := range newestFirst(address, versions) {
 		return evt

@@ -21,8 +21,9 @@ const maxRecent = 64
 
 var errLeft = errors.New("relayconn: the subscription was closed when its loop was left")
 
-// Publish sends a signed event, and returns nil only if the relay says that it accepted
-// it. After an error that is no rejection, the relay may have accepted it all the same.
+// Publish sends a signed event, and returns nil only if the relay says that it has
+// accepted it. If the error is not a rejection, such as a timeout, the relay may still
+// have accepted the event.
 func (c *Conn) Publish(ctx context.Context, evt nostr.Event) error {
 	if err := nip42.VerifyEvent(&evt); err != nil {
 		return fmt.Errorf("relayconn: the event was not sent: %w", err)
@@ -57,18 +58,20 @@ func (c *Conn) Fetch(ctx context.Context, filters ...nostr.Filter) ([]*nostr.Eve
 	return stored, err
 }
 
-// Subscribe is [Conn.Fetch] that stays subscribed. live has every later event, even
-// if you read it late, and its last value is the error that ended it. Leaving its
-// loop, or the end of ctx, closes the subscription.
+// Subscribe is like [Conn.Fetch], but keeps the subscription open. The iterator live
+// yields every event that arrives after the stored ones, even if you start to read it
+// late. Its last value is the error that ended the subscription. To close the
+// subscription, leave the loop over live, or cancel ctx. Events that arrived before ctx
+// ended can still be read, and the error after them wraps the context's cause.
 //
-// live drops a repeat of any of its last 64 events. Events that arrived before ctx ended
-// can still be read, and the error after them wraps the context's cause.
+// If an event repeats one of the last 64 that live has yielded, it is dropped.
 //
-// If the relay closes the subscription because a session has expired, the Conn
-// authenticates and asks again, so live may repeat stored or older events, and lacks
-// ephemeral ones from that moment. If a filter has a limit, asking again could leave a
-// gap, so live ends with the rejection. If the relay lets the session expire and keeps
-// the subscription open, the restricted events sent meanwhile never reach live.
+// A relay may close the subscription because the session has expired. The Conn then
+// authenticates and subscribes again, so live may repeat stored or older events, and it
+// misses any ephemeral event that was sent in between. If a filter has a limit,
+// subscribing again could leave a gap, so live ends with the rejection instead. If the
+// relay lets the session expire but keeps the subscription open, live never gets the
+// restricted events that are sent while the session is expired.
 func (c *Conn) Subscribe(ctx context.Context, filters ...nostr.Filter) (stored []*nostr.Event, live iter.Seq2[*nostr.Event, error], err error) {
 	stored, r, err := c.subscribe(ctx, filters)
 	if err != nil {

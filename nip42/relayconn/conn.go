@@ -51,15 +51,17 @@ type Conn struct {
 	lastSubscribed uint64
 }
 
-// Attach takes over the reading and writing of socket, until ctx ends or the socket
-// fails. Closing the socket is left to you. relayURL is the URL that you dialled.
+// Attach returns a Conn that does all the reading and writing on socket, until ctx ends
+// or the socket fails. You must still close the socket. relayURL is the URL that you
+// dialled.
 //
-// The signers are the keys that you are willing to reveal to this relay. With none,
-// the Conn never authenticates. Many relays keep only one key for a connection, and
-// with two signers either may win.
+// Pass a signer for each key that you are willing to reveal to this relay. With no
+// signer, the Conn never authenticates. Many relays keep only one key for a connection,
+// so with two signers you cannot know which key such a relay keeps.
 //
-// Some relays drop what comes before their first message, so a request waits for
-// that, but for no more than a quarter of a second after Attach.
+// Some relays drop any message that arrives before they have sent their first one. So a
+// request waits for the relay's first message, but only until a quarter of a second after
+// Attach.
 func Attach(ctx context.Context, socket Socket, relayURL string, signers ...nostr.Signer) (*Conn, error) {
 	if socket == nil {
 		return nil, errors.New("relayconn: the socket is nil")

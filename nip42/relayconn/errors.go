@@ -10,14 +10,16 @@ import (
 	"github.com/nostracl/nostracl/nip42"
 )
 
-// What [Conn.Login] returns. A rejection that authentication might have overcome matches them too.
+// [Conn.Login] returns these errors. Another call's error also matches one of them if the
+// request was rejected, and authentication then failed.
 var (
-	// ErrLoginFailed means that the relay or the signer said no, or that the signer
-	// used another key. A signer's own error is found by errors.Is and errors.As,
-	// but is left out of the text, since some hold the secret key.
+	// ErrLoginFailed means that the relay rejected the AUTH event, or that the signer
+	// returned an error or used another key. errors.Is and errors.As find a signer's own
+	// error, but its text is left out, because some signers put the secret key there.
 	ErrLoginFailed = errors.New("the login failed")
 	// ErrUnconfirmed means that the relay sent no challenge, or no OK. It may have
-	// accepted the AUTH event in silence, or may send its challenge with a later rejection.
+	// accepted the AUTH event without saying so, or it may send its challenge with a
+	// later rejection.
 	ErrUnconfirmed = errors.New("the relay did not confirm the login")
 )
 

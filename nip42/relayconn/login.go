@@ -49,19 +49,20 @@ func (c *Conn) accountOf(pubkey string) *account {
 	return nil
 }
 
-// Login authenticates every key now. Call it before you read restricted events, since a
-// relay leaves those out without rejecting the request. From then on, the Conn also
-// authenticates when an EOSE hints that it would show more.
+// Login authenticates all the Conn's keys now. Call it before you read restricted events,
+// because a relay leaves those out without rejecting the request. After Login, the Conn
+// also authenticates when an EOSE carries NIP-67's "auth" hint.
 //
-// A relay may let a session expire without saying so. Login therefore signs again for a
-// key whose last AUTH event is a minute old, or failed. If that renewal fails, Login
-// returns an error, although the key may still be authenticated. strfry rejects a renewal
-// with "error: already authenticated", which counts as success and ends the renewing.
+// It returns nil only if the relay has accepted every key. It waits three seconds for the
+// relay's challenge, and as long for each OK. It waits for a signer until ctx ends: see
+// "Signers" in the package comment. After [ErrLoginFailed] or [ErrUnconfirmed], you can
+// still use the Conn for whatever needs no authentication.
 //
-// It returns nil only if the relay confirmed each key. The relay gets three seconds for
-// its challenge and for each OK. A signer gets as long as it likes: see "Signers" in the
-// package comment. After [ErrLoginFailed] or [ErrUnconfirmed], the Conn is still usable
-// for whatever needs no authentication.
+// A relay may let a session expire without saying so. So when you call Login again, it
+// signs a new AUTH event for each key whose last one is a minute old, or failed. If that
+// renewal fails, Login returns an error, although the key may still be authenticated.
+// strfry answers a renewal with "error: already authenticated". Login counts that as
+// success, and does not renew the key again.
 func (c *Conn) Login(ctx context.Context) error {
 	if err := c.check(ctx); err != nil {
 		return err
