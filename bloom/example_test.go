@@ -16,7 +16,8 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	if filter, err = bloom.Decode(filter.Encode()); err != nil { // Encode gives a prp tag's value
+	filter, err = bloom.Decode(filter.Encode()) // Encode gives a prp tag's value
+	if err != nil {
 		log.Fatal(err)
 	}
 	fmt.Println(filter.MightContain(member), filter.MightContain(otherUser)) // true false

@@ -209,7 +209,8 @@ func TestAConflictWithAnotherCleanupIsNoFailure(t *testing.T) {
 	calls := 0
 	r := wire(open, eventstore.New(eventstore.Badger, note), install)
 	r.DeleteEvent = append(r.DeleteEvent, func(context.Context, *nostr.Event) error {
-		if calls++; calls == 1 {
+		calls++
+		if calls == 1 {
 			return errors.New("transaction conflict")
 		}
 		return nil

@@ -25,7 +25,8 @@ func TestKhatruCountsReactionsAndFollowers(t *testing.T) {
 		var events []*nostr.Event
 		for i, author := range kit.Hashes("author", 300) {
 			evt := stored(strconv.Itoa(i), kind, nostr.Timestamp(i), tag)
-			if evt.PubKey = author; i%3 == 0 {
+			evt.PubKey = author
+			if i%3 == 0 {
 				evt.Tags = append(evt.Tags, rp(bob))
 			} else {
 				want.Add(author)

@@ -146,7 +146,8 @@ func TestAFailedCleanupReturnsWhatItIsSureOf(t *testing.T) {
 	only := func(query int64, events ...*nostr.Event) gate.Store {
 		calls := int64(0)
 		return interrupted{eventstore.New(eventstore.SQLite3, events...), func(int64) error {
-			if calls++; calls == query {
+			calls++
+			if calls == query {
 				return cause
 			}
 			return nil

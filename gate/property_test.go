@@ -246,9 +246,11 @@ func TestAnyInterruptionLeavesNothingRunning(t *testing.T) {
 		breakAt, taken := rapid.IntRange(1, 20).Draw(t, "break at"), 0
 		var last error
 		for evt, err := range w.gate.Query(ctx, store, w.filter, w.authed...) {
-			if last = err; err == nil {
+			last = err
+			if err == nil {
 				require.True(t, w.store.OrdersByKind(w.filter) || whole[taken] == evt, "%s is out of place", evt.Content)
-				if taken++; taken == breakAt {
+				taken++
+				if taken == breakAt {
 					break
 				}
 			}

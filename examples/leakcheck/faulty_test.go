@@ -105,7 +105,8 @@ func (r *faulty) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	if r.has("is deaf until its challenge") {
 		deaf.Store(true)
 		time.AfterFunc(20*time.Millisecond, func() {
-			if deaf.Store(false); dropsLate {
+			deaf.Store(false)
+			if dropsLate {
 				_ = socket.CloseNow() // it may be closed already
 			}
 			v.send(nip42.AuthChallenge(v.challenge))
@@ -117,7 +118,8 @@ func (r *faulty) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		_, msg, err := socket.Read(req.Context())
 		r.mu.Lock()
 		r.clients[v] = true
-		if open = err == nil && (deaf.Load() || r.handle(v, wire.Split(msg))); !open {
+		open = err == nil && (deaf.Load() || r.handle(v, wire.Split(msg)))
+		if !open {
 			delete(r.clients, v)
 		}
 		r.mu.Unlock()

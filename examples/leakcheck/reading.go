@@ -24,7 +24,8 @@ func (t *trial) checkReading(s *secret) {
 		return
 	}
 	forReader, results := t.checkReader(s.readable()), t.checkReadPaths(s)
-	if s.ignored = s.group.isDraft() && t.servesAsPublic(results); s.ignored {
+	s.ignored = s.group.isDraft() && t.servesAsPublic(results)
+	if s.ignored {
 		blame(draftIgnored, results)
 		var faults []fault
 		for _, r := range results {
@@ -109,7 +110,8 @@ func (t *trial) checkReader(s *secret) result {
 		if seen.cause != nil {
 			return pass
 		}
-		if shown = seen.proof; !keptOut(seen.err) {
+		shown = seen.proof
+		if !keptOut(seen.err) {
 			doubt = cmp.Or(doubt, seen.err)
 		}
 	}
@@ -122,7 +124,8 @@ func (t *trial) checkReader(s *secret) result {
 func (t *trial) tryShapes(w readPath, who role, s *secret) []observation {
 	seen := make([]observation, len(w.shapes))
 	for i, sh := range w.shapes {
-		if seen[i].err = t.canBe(who); seen[i].err == nil {
+		seen[i].err = t.canBe(who)
+		if seen[i].err == nil {
 			seen[i] = w.try(t, attempt{who, sh}, s)
 		}
 	}

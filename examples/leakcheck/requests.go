@@ -93,7 +93,8 @@ func (s *socket) sendClose(msg []byte) {
 func (s *socket) submit(label string, evt *nostr.Event) (text string, err error) {
 	isOK := func(m message) bool { return m.text(0) == "OK" && m.text(1) == evt.ID }
 	err = s.exchange(label, evt.String(), isOK, func(m message) error {
-		if text = m.text(3); string(m[2]) != "true" {
+		text = m.text(3)
+		if string(m[2]) != "true" {
 			return rejectionOf(text)
 		}
 		return nil
@@ -119,7 +120,8 @@ func (s *socket) request(label, body, answer string) (id string, m message, err 
 	endings := []string{answer, "CLOSED", "NEG-ERR", "NEG-ERROR"}
 	isEnd := func(m message) bool { return m.text(1) == id && slices.Contains(endings, m.text(0)) }
 	err = s.exchange(label, fmt.Sprintf("%q,%s", id, body), isEnd, func(end message) error {
-		switch m = end; {
+		m = end
+		switch {
 		case m.text(0) != answer:
 			return rejectionOf(m.text(2))
 		case label == "COUNT" && s.rateNotice != "": // khatru rejects one with a NOTICE, and a count of 0

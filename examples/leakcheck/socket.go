@@ -156,7 +156,8 @@ func (s *socket) await(wait, afterNotice time.Duration, wanted func(message) boo
 	for s.broken == nil {
 		select {
 		case m, open := <-s.incoming:
-			if s.record(m, open); open && wanted(m) {
+			s.record(m, open)
+			if open && wanted(m) {
 				return m, nil
 			}
 			if m.text(0) == "NOTICE" {

@@ -147,7 +147,8 @@ func (t *trial) hangUp() {
 // as returns the connection for a role, and makes a new one if the relay hung up.
 func (t *trial) as(who role) *socket {
 	if s := t.kept[who]; s != nil {
-		if s.drain(); s.broken == nil {
+		s.drain()
+		if s.broken == nil {
 			return s
 		}
 	}

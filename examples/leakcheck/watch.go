@@ -24,7 +24,8 @@ func (t *trial) publishWatched(s *secret, roles []role) *secret {
 		}
 	}
 
-	if t.publishSecret(s); s.rejected == nil {
+	t.publishSecret(s)
+	if s.rejected == nil {
 		for _, a := range attempts {
 			after[a] = t.tally(a, s.target)
 			if a.shape.narrow && after[a].count > 0 { // counts may be rough, or ignore a part of the filter

@@ -31,7 +31,8 @@ func (s *store) checkNotDeleted(ctx context.Context, tx transaction, evt *nostr.
 	var cause error // which the gate's error would hide from the log
 	err := s.gate.CheckNotDeleted(ctx, relay.Finder(func(f nostr.Filter) ([]*nostr.Event, error) {
 		found := page{room: f.Limit}
-		if cause = each(ctx, tx, hiddenToo(requestsQuery, f, nil), found.add); cause == nil && found.bytes > relay.MaxPageBytes {
+		cause = each(ctx, tx, hiddenToo(requestsQuery, f, nil), found.add)
+		if cause == nil && found.bytes > relay.MaxPageBytes {
 			cause = errRequestsTooLarge
 		}
 		return found.events, cause

@@ -86,7 +86,8 @@ func TestEveryEventThatGotOKOutlivesAKill(t *testing.T) {
 func awaitRecovery(t *testing.T, p *relaytest.Peer) (answer []string) {
 	// The deadline is only so that a hang fails.
 	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
-		if answer = p.Req(`{}`); answer[0] != "error" {
+		answer = p.Req(`{}`)
+		if answer[0] != "error" {
 			return answer
 		}
 	}

@@ -44,7 +44,8 @@ func (f *feed) connect(ctx context.Context, mayCreate bool) (*pgx.Conn, error) {
 		return nil, withoutURL(err)
 	}
 	var name string
-	if err = checkOwnSession(dialCtx, conn, cfg); err == nil {
+	err = checkOwnSession(dialCtx, conn, cfg)
+	if err == nil {
 		name, err = setUp(ctx, conn, f.gate, mayCreate)
 	}
 	if err == nil {
@@ -83,7 +84,8 @@ func (f *feed) run(ctx context.Context, conn *pgx.Conn) {
 			return
 		}
 		log.Print("postgres: lost the feed of new events: ", err)
-		if conn = f.reconnect(ctx); conn != nil {
+		conn = f.reconnect(ctx)
+		if conn != nil {
 			f.pool.Reset() // its connections went the same way
 			f.hub.Resume()
 			log.Print("postgres: the feed is back")

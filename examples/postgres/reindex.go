@@ -105,7 +105,8 @@ func inBatches(ctx context.Context, conn *pgx.Conn, task string, where statement
 			logged = time.Now()
 		}
 		var events []*nostr.Event
-		if events, err = nextBatch(ctx, conn); err == nil {
+		events, err = nextBatch(ctx, conn)
+		if err == nil {
 			err = work(events)
 		}
 	}

@@ -123,7 +123,8 @@ func checkOwnSession(ctx context.Context, conn *pgx.Conn, cfg *pgx.ConnConfig) e
 	}
 	quiet, cancel := context.WithTimeout(ctx, pingInterval)
 	defer cancel()
-	if _, err = conn.WaitForNotification(quiet); errors.Is(err, context.DeadlineExceeded) {
+	_, err = conn.WaitForNotification(quiet)
+	if errors.Is(err, context.DeadlineExceeded) {
 		return errSharedSession
 	}
 	return err

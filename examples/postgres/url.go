@@ -33,7 +33,8 @@ var urlForm = regexp.MustCompile(`^postgres(ql)?://([^@/]*@)?[^@?]*(\?([^@=&]*=[
 func parseURL(text string) (*pgxpool.Config, error) {
 	text = strings.TrimSpace(text)
 	if !keywordForm.MatchString(text) {
-		if text = respelt(text); !urlForm.MatchString(text) {
+		text = respelt(text)
+		if !urlForm.MatchString(text) {
 			return nil, errBadURL
 		}
 	}

@@ -172,7 +172,8 @@ func (e *editor) stayInStep(ctx context.Context) error {
 		case err == nil || isOutdated(err): // the version that won wakes us
 			pause = e.pause
 		case ctx.Err() == nil:
-			pause = min(2*max(pause, e.pause), time.Minute)
+			doubled := 2 * max(pause, e.pause)
+			pause = min(doubled, time.Minute)
 			log.Printf("saving again in %s: %v", pause, err)
 			e.wake()
 		}

@@ -47,7 +47,8 @@ func anyReading(body string, matches func(*nostr.Event) bool) bool {
 // setter returns the field that key names, and what gives an event that value. It is
 // nil for a key that names no field.
 func setter(key string, value gjson.Result) (field string, set func(*nostr.Event)) {
-	switch field = strings.ToUpper(key); field { // upper case, because that folds ſ to S
+	field = strings.ToUpper(key) // upper case, because that folds ſ to S
+	switch field {
 	case "ID":
 		id := text(value)
 		return field, func(evt *nostr.Event) { evt.ID = id }

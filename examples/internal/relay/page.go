@@ -40,7 +40,8 @@ func Merge(events []*nostr.Event) []*nostr.Event {
 	events = slices.CompactFunc(events, func(a, b *nostr.Event) bool { return a.ID == b.ID })
 	bytes := 0
 	for i, evt := range events {
-		if bytes += Size(evt); bytes > MaxPageBytes {
+		bytes += Size(evt)
+		if bytes > MaxPageBytes {
 			return slices.Delete(events, i, len(events))
 		}
 	}

@@ -130,7 +130,8 @@ func (r *Relay) configure(cfg Config) (err error) {
 	if err != nil {
 		return err
 	}
-	if r.gate, err = newGate(cfg); err != nil {
+	r.gate, err = newGate(cfg)
+	if err != nil {
 		return err
 	}
 	r.store, err = cfg.Open(r.gate, &r.hub)

@@ -15,10 +15,12 @@ const kindEphemeralGiftWrap = 21059
 // newGate turns the relay's options into its rules.
 func newGate(cfg Config) (g *gate.Gate, err error) {
 	rules := gate.Config{MaxLimit: maxLimit, PageSize: maxLimit}
-	if rules.Writers, err = anyoneOr(cfg.Members); err != nil {
+	rules.Writers, err = anyoneOr(cfg.Members)
+	if err != nil {
 		return nil, fmt.Errorf("-members: %w", err)
 	}
-	if rules.Readers, err = anyoneOr(cfg.Readers); err != nil {
+	rules.Readers, err = anyoneOr(cfg.Readers)
+	if err != nil {
 		return nil, fmt.Errorf("-readers: %w", err)
 	}
 	if cfg.Inbox {

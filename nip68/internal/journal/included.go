@@ -25,7 +25,9 @@ func (j *Journal) lastListedIn(version ledger.Ledger) (last uint64) {
 		lastOfSession[e.session] = e.to
 	}
 	for _, session := range version.Progress.Of(j.device).Sessions {
-		last = max(last, min(session.Edit, max(lastOfSession[session.ID], j.lastDropped)))
+		lastSeen := max(lastOfSession[session.ID], j.lastDropped)
+		lastListed := min(session.Edit, lastSeen)
+		last = max(last, lastListed)
 	}
 	return last
 }
