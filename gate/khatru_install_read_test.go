@@ -117,6 +117,37 @@ func TestInstallOnlyNarrowsWhatARelayServes(t *testing.T) {
 	})
 }
 
+func TestHiddenEventsWithTheSameCreatedAtDisplaceNothingBehindAHook(t *testing.T) {
+	date := rapid.Custom(func(t *rapid.T) nostr.Timestamp { return nostr.Timestamp(rapid.IntRange(1, 3).Draw(t, "date")) })
+	kit.Check(t, func(t *rapid.T) {
+		var public, all []*nostr.Event
+		for i := range 30 - rapid.IntRange(0, 30).Draw(t, "events left out") {
+			evt := stored(strconv.Itoa(i), 1, date.Draw(t, "date"), rp(bob))
+			if rapid.IntRange(0, 3).Draw(t, "audience") == 3 {
+				evt.Tags = nil
+				public = append(public, evt)
+			}
+			all = append(all, evt)
+		}
+		f := nostr.Filter{Limit: rapid.IntRange(0, 5).Draw(t, "limit"), Until: rapid.Ptr(date, true).Draw(t, "until")}
+		g := kit.Must(gate.New(gate.Config{MaxLimit: 6, PageSize: rapid.IntRange(1, 8).Draw(t, "PageSize")}))
+		quirks := rapid.SampledFrom(eventstore.All).Draw(t, "store")
+		served := func(events []*nostr.Event) (dates []nostr.Timestamp) {
+			db := eventstore.New(quirks, events...)
+			hook := func(ctx context.Context, f nostr.Filter) (chan *nostr.Event, error) { return db.QueryEvents(ctx, f) }
+			r := wire(g, db, serves(hook), install)
+			req, _ := r.unauthenticated().Req(f)
+			synced, _ := r.unauthenticated().Sync(f)
+			require.Empty(t, r.log.String())
+			for _, evt := range slices.Concat(req, synced) {
+				dates = append(dates, evt.CreatedAt)
+			}
+			return dates
+		}
+		require.Equal(t, served(public), served(all))
+	})
+}
+
 // capped is a hook that gives at most that many events, and records what it is asked.
 func capped(most int, asked *[]nostr.Filter) wiring {
 	return func(r *wired) {

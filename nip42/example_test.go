@@ -40,7 +40,7 @@ func Example() {
 	// invalid: the challenge is not this connection's
 }
 
-// Make and verify a login.
+// Make and verify an AUTH event.
 func ExampleVerify() {
 	secretKey := nostr.GeneratePrivateKey()
 

@@ -13,7 +13,7 @@ import (
 type Query = func(context.Context, nostr.Filter) (chan *nostr.Event, error)
 
 // AsClient is a scan of a hook that asks only what a client could have asked: f, and then
-// f with another limit and an earlier until. A pager's probes could get round the hook's
+// f with a larger limit or an earlier until. A pager's probes could get round the hook's
 // rules. The first query is sent at once, and its error is returned unchanged. Otherwise
 // the iterator must be run, once.
 //
@@ -63,11 +63,13 @@ func (s *clientScan) run(yield func(*nostr.Event, error) bool) {
 			return
 		}
 		until := last.oldest // again, since the answer may have ended in the middle of that second
-		skipsSecond := s.filter.Until != nil && *s.filter.Until == until
+		isStuck := s.filter.Until != nil && *s.filter.Until == until
+		limit := s.nextLimit(last, isStuck)
+		skipsSecond := isStuck && limit == s.filter.Limit
 		if skipsSecond {
 			until--
 		}
-		s.filter.Until = &until
+		s.filter.Until, s.filter.Limit = &until, limit
 		if matchesNothing(s.filter) {
 			break
 		}
@@ -84,13 +86,22 @@ func (s *clientScan) run(yield func(*nostr.Event, error) bool) {
 	}
 }
 
-// askAgain leaves room for the events of the last second, which come again.
+// nextLimit leaves room for the events of the last second, which come again. If that second
+// filled the last answer, only a larger limit can reach the rest of it. The limit follows the
+// size of the answers, so it stops growing at twice the hook's own cap.
+func (s *clientScan) nextLimit(last answer, isStuck bool) int {
+	switch {
+	case s.filter.Limit == 0:
+		return 0
+	case isStuck:
+		return max(s.filter.Limit, s.opts.PageSize, 2*last.size)
+	}
+	return max(s.filter.Limit, s.opts.PageSize)
+}
+
 func (s *clientScan) askAgain() (chan *nostr.Event, error) {
 	if err := s.ctx.Err(); err != nil {
 		return nil, err
-	}
-	if s.filter.Limit > 0 {
-		s.filter.Limit = max(s.filter.Limit, s.opts.PageSize)
 	}
 	results, err := s.query(s.ctx, s.filter)
 	return results, StoreError(err)

@@ -69,12 +69,26 @@ func TestOptionsBoundBothScans(t *testing.T) {
 
 func TestAClientScanReportsASecondThatItCouldNotFinish(t *testing.T) {
 	older := dated(1, 5, 900, 1)
-	for count, want := range map[int]error{9: nil, 11: scan.ErrIncomplete} {
-		store := eventstore.New(eventstore.SQLite3, slices.Concat(dated(7, count, 1000, 0), older)...)
+	for count, want := range map[int]error{9: nil, 11: nil, 99: nil, 101: scan.ErrIncomplete} {
+		store := eventstore.New(eventstore.SQLite3.WithCap(100), slices.Concat(dated(7, count, 1000, 0), older)...)
 		found, err := asClient(t.Context(), store.QueryEvents, nostr.Filter{Limit: 5}, scan.Options{Limit: 5, PageSize: 10, Keep: isNote})
 		require.ErrorIs(t, err, want)
 		assert.Equal(t, older, found)
 	}
+}
+
+func TestAClientScanRaisesTheLimitBeforeItLeavesASecond(t *testing.T) {
+	note, until := dated(1, 1, 1000, 0), nostr.Timestamp(1000)
+	events := slices.Concat(dated(7, 25, 1000, 0), note)
+	var limits []int
+	hook := func(_ context.Context, f nostr.Filter) (chan *nostr.Event, error) {
+		limits = append(limits, f.Limit)
+		return scan.Closed(events[:min(f.Limit, len(events))]), nil
+	}
+	found, err := asClient(t.Context(), hook, nostr.Filter{Until: &until, Limit: 1}, scan.Options{Limit: 5, PageSize: 10, Keep: isNote})
+	require.NoError(t, err)
+	assert.Equal(t, note, found)
+	assert.Equal(t, []int{1, 10, 20, 40}, limits)
 }
 
 func TestAClientScanEndsOnAHookThatIgnoresItsFilter(t *testing.T) {
@@ -113,7 +127,7 @@ func TestAClientScanStopsAtAnErrorOrWhenToldTo(t *testing.T) {
 
 func TestAClientScanRemembersAGapUnlessItIsStopped(t *testing.T) {
 	older := dated(1, 30, 900, 1)
-	store := eventstore.New(eventstore.SQLite3, slices.Concat(dated(7, 11, 1000, 0), older)...)
+	store := eventstore.New(eventstore.SQLite3.WithCap(10), slices.Concat(dated(7, 11, 1000, 0), older)...)
 	f, opts := nostr.Filter{Limit: 10}, scan.Options{Limit: scan.Unlimited, PageSize: 10, Keep: isNote}
 	found, err := asClient(t.Context(), store.QueryEvents, f, opts)
 	require.ErrorIs(t, err, scan.ErrIncomplete)
