@@ -41,9 +41,9 @@ import (
 //
 // Any other QueryEvents hook stays, and the gate filters its results. The hook is called
 // with the client's filter, perhaps with another limit, and it may be called again with
-// an earlier until. khatru does not call it for live events, so a rule that must cover
-// those belongs in [Config.ReadersOf]. Deletion, replacement, expiry and [Trusted] calls
-// always read from hooks.Store.
+// a larger limit or an earlier until. khatru does not call it for live events, so a rule
+// that must cover those belongs in [Config.ReadersOf]. Deletion, replacement, expiry and
+// [Trusted] calls always read from hooks.Store.
 //
 // A COUNT counts the distinct events that its filter would get as a REQ, so it also goes
 // through the OverwriteFilter, RejectFilter and QueryEvents hooks. If one of them panics,

@@ -99,7 +99,7 @@ func TestClientAndTheAuthHint(t *testing.T) {
 		recv ["EOSE","s",["auth"]] => pass`)
 }
 
-// expiry is a relay that serves "s", and then drops the login.
+// expiry is a relay that serves "s", and then lets the session expire.
 func expiry(challenge int) string {
 	return fmt.Sprintf(`
 		recv ["EOSE","s"] => pass

@@ -134,7 +134,7 @@ func TestAURLMeansWhatItMeansToPgx(t *testing.T) {
 	setting := oneOf(strings.Fields(`ssl=true sslmode=disable sslmode=verify-full sslmode=prefer dbname=a database=b port=7
 		password=ä[]^{};@ options=-c%20x%3Dy application_name= pool_max_conns=3 %75ser=v`))
 	kit.Check(t, func(t *rapid.T) {
-		url := oneOf([]string{"postgres://", "postgresql://"}).Draw(t, "scheme") + userInfo.Draw(t, "login") +
+		url := oneOf([]string{"postgres://", "postgresql://"}).Draw(t, "scheme") + userInfo.Draw(t, "user info") +
 			strings.Join(rapid.SliceOfN(host, 0, 3).Draw(t, "hosts"), ",") + oneOf([]string{"/", "/relay", "/ä%40[]"}).Draw(t, "database")
 		if settings := rapid.SliceOfN(setting, 0, 4).Draw(t, "settings"); len(settings) > 0 {
 			url += "?" + strings.Join(settings, "&")

@@ -64,9 +64,7 @@ func newScene(t *testing.T) *scene {
 	replica := kit.Must(makeList(kit.Alice.Public, kit.Bob.Public, kit.Carol.Public))
 	s.alice = s.start(kit.Alice, replica)
 	s.save(s.alice)
-
-	naddr := kit.Must(shareList(replica.Document().Address(), s.urls))
-	s.address = kit.Must(parseAddress(naddr))
+	s.address = replica.Document().Address()
 	s.bob = s.join(kit.Bob)
 	return s
 }
@@ -174,6 +172,25 @@ func TestTheManualStopsADelistedEditorWhomTheRelayHidesTheListFrom(t *testing.T)
 	require.ErrorIs(t, s.bob.save(t.Context()), errNotEditor)
 	s.requireItems(kit.Alice, "bread", "milk")
 	s.requireShutOut(kit.Carol)
+}
+
+func TestTheManualsViewerFollowsTheListUntilRevoked(t *testing.T) {
+	s := newScene(t)
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	var shown [][]string
+	err := view(ctx, s.urls[0], s.address, kit.Carol.Secret, func(items []string) {
+		shown = append(shown, items)
+		if len(shown) == 1 {
+			s.save(s.alice, addItem("milk"))
+			return
+		}
+		s.save(s.alice, revoke(kit.Carol), addItem("a secret"))
+		stop()
+	})
+	require.ErrorIs(t, err, context.Canceled)
+	assert.Equal(t, [][]string{{"bread"}, {"bread", "milk"}}, shown)
+	require.ErrorContains(t, view(t.Context(), s.urls[0], s.address, kit.Carol.Secret, nil), "not a member")
 }
 
 func TestTheManualStopsAnEditorWhoWasMadeAViewer(t *testing.T) {

@@ -9,6 +9,9 @@ import (
 	"os"
 	"syscall"
 
+	"github.com/nbd-wtf/go-nostr"
+	"github.com/nbd-wtf/go-nostr/nip19"
+
 	"github.com/nostracl/nostracl/nip68"
 )
 
@@ -59,4 +62,44 @@ func runEditor(ctx context.Context, path, secretKey string, relayURLs []string, 
 		go l.stayConnected(ctx, url, report)
 	}
 	return l, nil
+}
+
+// runCreator returns Alice's list, and the naddr (NIP-19) for her to send to Bob and Carol.
+func runCreator(ctx context.Context, path, secretKey string, relayURLs []string, bob, carol string, show func([]string)) (*list, string, error) {
+	alice, err := publicKey(ctx, secretKey)
+	if err != nil {
+		return nil, "", err
+	}
+	first := func() (*nip68.Replica, error) { return makeList(alice, bob, carol) }
+	l, err := runEditor(ctx, path, secretKey, relayURLs, first, show)
+	if err != nil {
+		return nil, "", err
+	}
+	doc, err := l.document()
+	if err != nil {
+		return nil, "", err
+	}
+	address := doc.Address()
+	naddr, err := nip19.EncodeEntity(address.PublicKey, address.Kind, address.Identifier, relayURLs)
+	return l, naddr, err
+}
+
+// runInvited returns Bob's list.
+func runInvited(ctx context.Context, path, secretKey, naddr string, show func([]string)) (*list, error) {
+	address, err := parseAddress(naddr)
+	if err != nil {
+		return nil, err
+	}
+	first := func() (*nip68.Replica, error) {
+		var fetched []*nostr.Event
+		for _, url := range address.Relays {
+			versions, err := fetchAsMember(ctx, url, address, secretKey)
+			if err != nil {
+				log.Print(err) // One relay that answers is enough.
+			}
+			fetched = append(fetched, versions...)
+		}
+		return joinList(address, fetched, secretKey)
+	}
+	return runEditor(ctx, path, secretKey, address.Relays, first, show)
 }

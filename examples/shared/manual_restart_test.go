@@ -5,6 +5,8 @@ package main_test
 import (
 	"context"
 	"errors"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -54,8 +56,10 @@ func TestTheManualsEditorRefillsARelayThatRestartsEmpty(t *testing.T) {
 	steady, restarting := kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0"})), kit.Must(relay.Start(relay.Config{Addr: "127.0.0.1:0"}))
 	t.Cleanup(steady.Close)
 	urls := []string{steady.URL(), restarting.URL()}
-	l := kit.Must(runEditor(t.Context(), statePath(t), kit.Alice.Secret, urls, firstList, func([]string) {}))
-	address := kit.Must(l.document()).Address()
+	l, naddr, err := runCreator(t.Context(), statePath(t), kit.Alice.Secret, urls, kit.Bob.Public, kit.Carol.Public, func([]string) {})
+	require.NoError(t, err)
+	address := kit.Must(parseAddress(naddr))
+	require.Equal(t, urls, address.Relays)
 	for _, url := range urls {
 		awaitItems(t, url, address, "bread")
 	}
@@ -90,11 +94,14 @@ func TestTheManualsEditorPublishesOfflineEditsAfterARestartAndShowsOthers(t *tes
 	}))
 	awaitItems(t, r.URL(), address, "milk")
 
-	fetched := kit.Must(fetchAsMember(t.Context(), r.URL(), address, kit.Bob.Secret))
-	join := func() (*nip68.Replica, error) { return joinList(address, fetched, kit.Bob.Secret) }
-	bobsPath := statePath(t)
-	require.NoError(t, kit.Must(openList(t.Context(), file(bobsPath), kit.Bob.Secret, join)).add("eggs"))
-	kit.Must(runEditor(t.Context(), bobsPath, kit.Bob.Secret, urls, noFirstList, func([]string) {}))
+	broken := httptest.NewServer(http.NotFoundHandler())
+	t.Cleanup(broken.Close)
+	naddr := kit.Must(nip19.EncodeEntity(address.PublicKey, address.Kind, address.Identifier, []string{broken.URL, r.URL()}))
+	_, err := runInvited(t.Context(), statePath(t), kit.OtherUser.Secret, naddr, nil)
+	require.ErrorIs(t, err, nip68.ErrBadEvent)
+	bobs := kit.Must(runInvited(t.Context(), statePath(t), kit.Bob.Secret, naddr, func([]string) {}))
+	require.NoError(t, bobs.add("eggs"))
+	require.Eventually(t, func() bool { return bobs.save(t.Context()) == nil }, 2*time.Minute, 10*time.Millisecond)
 	require.Eventually(t, func() bool { return shown.Err() != nil }, 2*time.Minute, 10*time.Millisecond)
 
 	require.NoError(t, errors.Join(alices.remove("milk"), alices.remove("eggs"), alices.save(t.Context())))

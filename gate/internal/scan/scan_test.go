@@ -143,3 +143,20 @@ func TestAClientScanEndsAtTheEarliestDate(t *testing.T) {
 	_, err := asClient(t.Context(), store.QueryEvents, nostr.Filter{}, scan.Options{Limit: 5, PageSize: 10, MaxRead: 50, Keep: isNote})
 	require.NoError(t, err)
 }
+
+func TestAClientScanKeepsToTheHooksOwnCapUnlessItMayBeTheStores(t *testing.T) {
+	store := eventstore.New(eventstore.SQLite3.WithCap(10), dated(1, 30, 900, 1)...)
+	for _, c := range []struct{ limit, pageSize, want int }{{20, 10, 10}, {scan.Unlimited, 11, 10}, {scan.Unlimited, 10, 30}} {
+		found, err := asClient(t.Context(), store.QueryEvents, nostr.Filter{Limit: 50}, scan.Options{Limit: c.limit, PageSize: c.pageSize})
+		require.NoError(t, err)
+		assert.Len(t, found, c.want, c)
+	}
+}
+
+func TestAClientScanThatCanFindNothingDoesNotCallTheHook(t *testing.T) {
+	store := eventstore.New(eventstore.SQLite3, dated(1, 1, 900, 1)...)
+	for limit, f := range map[int]nostr.Filter{0: {}, 5: {Kinds: []int{}}} {
+		assert.Empty(t, kit.Must(asClient(t.Context(), store.QueryEvents, f, scan.Options{Limit: limit, PageSize: 10})))
+	}
+	assert.Zero(t, store.Queries.Load())
+}
