@@ -68,7 +68,8 @@ func count(ctx context.Context, url string, signer nostr.Signer, filter nostr.Fi
 		}
 		step = client.Received(incoming.Bytes(), time.Now())
 		for _, msg := range step.Deliver {
-			switch answer := nostr.ParseMessage(string(msg)).(type) {
+			envelope, _ := nostr.NewMessageParser().ParseMessage(string(msg)) // An unknown message is skipped.
+			switch answer := envelope.(type) {
 			case *nostr.CountEnvelope:
 				if answer.Count != nil {
 					return *answer.Count, nil

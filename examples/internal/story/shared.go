@@ -29,7 +29,7 @@ func SharedDocument(s *Stage) {
 	address, first := doc.Address(), next(owners)
 	editors := must(nip68.NewReplica(must(nip68.Open(first, editor.secret)), first, nil))
 	s.expect("The owner publishes it, authenticated as themselves", s.publish(s.connect(owner), first), "rejected, restricted:")
-	s.expect("The owner publishes it, as the document's key", s.publish(s.authenticate(must(doc.Signer())), first), accepted)
+	s.expect("The owner publishes it, with the editing key", s.publish(s.authenticate(must(doc.Signer())), first), accepted)
 	s.expect("Another user fetches it", s.readDocument(newPerson(), address), nothing)
 
 	editors.Document().Content = "second draft"
