@@ -8,20 +8,21 @@ import (
 	"github.com/nostracl/nostracl/internal/payload"
 )
 
-// Readmitted returns the members of d whom a version in history had removed: it
-// leaves them out, though an earlier one lists them. That is what a save from an
-// old version does to a revocation. Call it after [Document.Rebase], and
-// [Document.Revoke] them again before you write anything new.
+// Readmitted returns the members of d whom some version in history has removed, which
+// means that it leaves them out although an earlier version lists them. A save that
+// builds on an old version brings back revoked members in this way. Call Readmitted after
+// [Document.Rebase], and revoke those members again before you write anything new.
 //
-// Pass the versions that you have fetched, and your own that a relay accepted, in any
-// order. It skips those that [Newest] would. It cannot tell a member who was
-// let back in on purpose, so it lists them too.
+// As history, pass the versions that you have fetched, and your own that a relay has
+// accepted, in any order. Readmitted skips the events that [Newest] would skip. It cannot
+// tell that a member was let back in on purpose, so it returns such members too.
 //
-// A stale save can also bring back a removed viewer's key without their name. If
-// history shows that, the next [Document.Seal] rotates the key.
+// A save from an old version can also bring back the viewing key that a removed viewer
+// holds, without listing that viewer. If history shows that, the next [Document.Seal]
+// replaces the key.
 //
-// Deprecated: Use a [Replica], which does all this with no history to keep, and can
-// let someone back in. Readmitted keeps working.
+// Deprecated: Use a [Replica], which does all this without a history, and can let someone
+// back in. Readmitted keeps working.
 func (d *Document) Readmitted(history ...*nostr.Event) []string {
 	members := d.MemberKeys()
 	current := setOf(members)

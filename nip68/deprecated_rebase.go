@@ -10,26 +10,30 @@ import (
 	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
 
-// Rebase makes d the newest version plus what d has changed since base.
+// Rebase replaces d with the version newest, and applies to it the changes that d has
+// made since the version base.
 //
-// Call Rebase before every [Document.Seal] but the first, with what
-// [Newest] picks from a fresh fetch and the versions that you have kept. Then call
-// [Document.Readmitted].
+// Call Rebase before every [Document.Seal] except the first, and then call
+// [Document.Readmitted]. For newest, pass what [Newest] picks from a fresh fetch and the
+// versions that you have kept. For base, pass the version that d last agreed with: the
+// one that you opened, the newest of your last Rebase, or your own last version that a
+// relay accepted.
 //
-// The base is the version that d last agreed with: the one that you opened, the
-// newest of your last Rebase, or your own last one that a relay accepted.
+// If both sides have changed the content, Rebase calls merge. If merge is nil or fails,
+// the error is [ErrConflict]. Other changes merge by these rules:
 //
-// Content that both sides changed goes to merge. If merge is nil or fails, the
-// error is [ErrConflict]. Tags merge as sets, so two new titles are both kept.
-// Encryption beats plaintext. A removal beats a grant or a promotion, but revoking
-// someone whom newest has made an editor is [ErrNeedsFork]. If either side removed
-// a viewer or changed the viewing key, the result has a new key.
+//   - Tags merge as sets, so two new titles are both kept.
+//   - If either side is encrypted, the result is encrypted.
+//   - A removal wins over a grant or a promotion. But if d revokes someone whom newest
+//     has made an editor, the error is [ErrNeedsFork].
+//   - If either side removed a viewer or changed the viewing key, the result has a new
+//     viewing key.
 //
-// An event that is forged or at another address, or a newest that is dated before
-// base, is [ErrBadEvent]. The next version is dated after newest.
+// Rebase returns [ErrBadEvent] if an event is forged or at another address, or if newest
+// is dated before base. The next version is dated after newest.
 //
-// Deprecated: Use a [Replica], which also replays a save that loses a race.
-// Rebase keeps working.
+// Deprecated: Use a [Replica], which also replays a save that loses a race. Rebase keeps
+// working.
 func (d *Document) Rebase(base, newest *nostr.Event, merge func(base, mine, theirs string) (string, error)) error {
 	if d.role != Editor {
 		return ErrReadOnly

@@ -58,16 +58,16 @@ func (d *Document) RotateViewingKey() error {
 	return d.setKeyTags(slices.Clone(d.keyTags), newViewingKey)
 }
 
-// Fork returns a document with the same content and tags under new keys, at a new
-// address, for every member but those in without and those whose key tags are
-// damaged. It is the only way to shut out an editor.
+// Fork returns a new document with the same content and tags, under new keys and so at a
+// new address. It has all the members of d, except those in without and those whose key
+// tags are damaged. Forking is the only way to shut out an editor.
 //
-// Fork the last version that you trust: in a later one, that editor may have
-// added a second key of theirs. Then tell the members the new address. If Tags
-// name the readers, bring them in step with ReplaceReaders in package nip76.
+// Fork the last version that you trust, because in a later one that editor may have added
+// a second key of theirs. Then tell the members the new address. If Tags has rp tags for
+// the members, update them with ReplaceReaders in package nip76.
 //
-// A key in without that is not a member is [ErrNotMember], since a mistyped key
-// would leave its owner in.
+// If a key in without is not a member, the error is [ErrNotMember], because a mistyped
+// key would otherwise leave its owner in the fork.
 func (d *Document) Fork(without ...string) (*Document, error) {
 	if d.fromState {
 		return nil, errFromState
