@@ -248,3 +248,29 @@ func TestOneOfEventstoresWrappersKeepsItsRule(t *testing.T) {
 		assert.Len(t, events, want)
 	}
 }
+
+func TestACountLosesItsHyperLogLogOnlyIfItFailedWithNothingCounted(t *testing.T) {
+	down := storeFunc(func(nostr.Filter) ([]*nostr.Event, error) { return nil, errors.New("down") }).QueryEvents
+	for name, c := range map[string]struct {
+		events          []*nostr.Event
+		hookFails       bool
+		count           int64
+		hasErr, wantHLL bool
+	}{
+		"nothing matches":            {wantHLL: true},
+		"it reaches MaxScan":         {events: series("hidden", 9, 1000, 1, rp(bob)), hasErr: true, wantHLL: true},
+		"a hook fails beside a note": {events: series("public", 1, 1000, 1), hookFails: true, count: 1, hasErr: true, wantHLL: true},
+		"a hook fails":               {hookFails: true, hasErr: true},
+	} {
+		db := eventstore.New(eventstore.SQLite3, c.events...)
+		r := wire(kit.Must(gate.New(gate.Config{MaxScan: 5})), db, serves(db.QueryEvents))
+		if c.hookFails {
+			serves(down)(r)
+		}
+		install(r)
+		count, hll, err := r.CountEventsHLL[0](t.Context(), nostr.Filter{}, 8)
+		assert.Equal(t, c.count, count, name)
+		assert.Equal(t, c.hasErr, err != nil, name)
+		assert.Equal(t, c.wantHLL, hll != nil, name)
+	}
+}
