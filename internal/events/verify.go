@@ -1,4 +1,4 @@
-// Package events holds the checks and edits of an event that several NIPs need.
+// Package events holds the checks and edits of events and filters that several packages need.
 package events
 
 import (

@@ -6,6 +6,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/internal/wire"
 )
 
@@ -30,19 +31,16 @@ func filtersToSend(filters []nostr.Filter) (nostr.Filters, error) {
 }
 
 // matchesNothing finds the filters that must not be sent. go-nostr leaves an empty list
-// out of the JSON, and the relay would then send everyone's events.
+// out of the JSON, and the relay would then send everyone's events. Unlike the gate, it also
+// counts a tag whose list is nil.
 func matchesNothing(f nostr.Filter) bool {
 	for _, values := range f.Tags {
-		if len(values) == 0 {
+		if values == nil {
 			return true
 		}
 	}
-	return isEmptyList(f.IDs) || isEmptyList(f.Authors) || isEmptyList(f.Kinds) ||
-		f.Since != nil && f.Until != nil && *f.Since > *f.Until
+	return events.MatchesNothing(f)
 }
-
-// isEmptyList is false for nil, which is how a filter leaves a field out.
-func isEmptyList[T string | int](list []T) bool { return list != nil && len(list) == 0 }
 
 func reqMessage(r *request) []byte {
 	elements := [][]byte{wire.Quote(r.id)}

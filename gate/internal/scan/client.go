@@ -7,6 +7,8 @@ import (
 	"math"
 
 	"github.com/nbd-wtf/go-nostr"
+
+	"github.com/nostracl/nostracl/internal/events"
 )
 
 // A Query is a relay's own hook, which may hold access rules and may make up events.
@@ -23,7 +25,7 @@ type Query = func(context.Context, nostr.Filter) (chan *nostr.Event, error)
 // more may have met the store's cap, and the scan goes on to the end.
 func AsClient(ctx context.Context, query Query, f nostr.Filter, opts Options) (iter.Seq2[*nostr.Event, error], error) {
 	f = wellFormed(f)
-	if opts.Limit == 0 || matchesNothing(f) {
+	if opts.Limit == 0 || events.MatchesNothing(f) {
 		return new(Scan).Run, nil
 	}
 	first, err := query(ctx, f)
@@ -70,7 +72,7 @@ func (s *clientScan) run(yield func(*nostr.Event, error) bool) {
 			until--
 		}
 		s.filter.Until, s.filter.Limit = &until, limit
-		if matchesNothing(s.filter) {
+		if events.MatchesNothing(s.filter) {
 			break
 		}
 		next, err := s.askAgain()

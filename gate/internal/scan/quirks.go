@@ -30,20 +30,6 @@ func wellFormed(f nostr.Filter) nostr.Filter {
 	return f
 }
 
-// matchesNothing finds the filters that no store is asked, because some treat an empty
-// list as no condition, and others reject it.
-func matchesNothing(f nostr.Filter) bool {
-	for _, values := range f.Tags {
-		if allowsNone(values) {
-			return true
-		}
-	}
-	return allowsNone(f.IDs) || allowsNone(f.Authors) || allowsNone(f.Kinds) ||
-		f.Since != nil && f.Until != nil && *f.Since > *f.Until
-}
-
-func allowsNone[T string | int](list []T) bool { return list != nil && len(list) == 0 }
-
 // request asks for one second more than f does, because slicestore leaves out the
 // second of since. Badger would read a negative since as a huge one.
 func request(f nostr.Filter, size int) nostr.Filter {

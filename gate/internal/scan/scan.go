@@ -10,6 +10,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/internal/opaque"
 	"github.com/nostracl/nostracl/internal/rejection"
 )
@@ -113,7 +114,9 @@ func (s *Scan) Run(yield func(*nostr.Event, error) bool) {
 	}
 }
 
-func (s *Scan) isEmpty() bool { return s.opts.Limit == 0 || matchesNothing(s.pager.filter) }
+// isEmpty keeps a filter that matches nothing from the store, because some stores treat an
+// empty list as no condition, and others reject it.
+func (s *Scan) isEmpty() bool { return s.opts.Limit == 0 || events.MatchesNothing(s.pager.filter) }
 
 // All returns what Run yields before its error, and that error.
 func (s *Scan) All() (found []*nostr.Event, err error) {
