@@ -13,7 +13,6 @@ import (
 	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/internal/opaque"
 	"github.com/nostracl/nostracl/internal/payload"
-	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
 
 // maxSignerCalls bounds the prompts that one event can put to a user.
@@ -103,7 +102,7 @@ func split(evt *nostr.Event) *Document {
 		fromState: isFromState(evt),
 		keyTags:   make([]keyTag, 0, min(len(evt.Tags), maxMembers)),
 	}
-	for _, tag := range tagset.Clone(evt.Tags) {
+	for _, tag := range events.CloneTags(evt.Tags) {
 		if isKeyTag(tag) {
 			d.keyTags = append(d.keyTags, keyTag{tag: tag})
 			continue

@@ -7,9 +7,9 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/internal/keys"
 	"github.com/nostracl/nostracl/nip68/internal/ledger"
-	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
 
 // A removal is the memory of a Revoke or Delist. Comparing with the base misses
@@ -92,7 +92,7 @@ func (d *Document) Fork(without ...string) (*Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	fork.Content, fork.Tags, fork.dValues, fork.encrypted = d.Content, tagset.Clone(ledger.WithoutTag(d.Tags)), d.dValues, d.encrypted
+	fork.Content, fork.Tags, fork.dValues, fork.encrypted = d.Content, events.CloneTags(ledger.WithoutTag(d.Tags)), d.dValues, d.encrypted
 	if err := fork.Grant(slices.DeleteFunc(members, func(m Member) bool { return staying[m.PubKey].Role == 0 })...); err != nil {
 		return nil, err
 	}

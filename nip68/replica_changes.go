@@ -6,6 +6,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/nip68/internal/journal"
 	"github.com/nostracl/nostracl/nip68/internal/ledger"
 	"github.com/nostracl/nostracl/nip68/internal/tagset"
@@ -36,7 +37,7 @@ func (r *Replica) begin() error {
 func (r *Replica) takeSnapshot() {
 	tags := r.snapshot.Tags
 	if !tagset.Equal(tags, r.doc.Tags) {
-		tags = tagset.Clone(r.doc.Tags)
+		tags = events.CloneTags(r.doc.Tags)
 	}
 	r.doc.removals, r.doc.replica = nil, r
 	r.snapshot = *r.doc

@@ -6,8 +6,8 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/nip68/internal/journal"
-	"github.com/nostracl/nostracl/nip68/internal/tagset"
 	"github.com/nostracl/nostracl/nip68/internal/vault"
 )
 
@@ -78,7 +78,7 @@ func (r *Replica) adopt(v version, next *Document) error {
 			return err
 		}
 	}
-	next.Content, next.Tags = text.Content, tagset.Clone(text.Tags)
+	next.Content, next.Tags = text.Content, events.CloneTags(text.Tags)
 	*r.doc = *next
 	r.base, r.journal, r.grants = v, replayed, grants
 	return nil

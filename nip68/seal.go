@@ -9,7 +9,6 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 
 	"github.com/nostracl/nostracl/internal/events"
-	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
 
 // Seal returns the document's next version, encrypted if need be, signed, and ready to
@@ -165,5 +164,5 @@ func (d *Document) sealTags() (nostr.Tags, error) {
 	for _, w := range d.keyTags {
 		tags = append(tags, w.tag)
 	}
-	return tagset.Clone(tags), nil
+	return events.CloneTags(tags), nil
 }

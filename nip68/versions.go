@@ -11,7 +11,6 @@ import (
 
 	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/internal/payload"
-	"github.com/nostracl/nostracl/nip68/internal/tagset"
 )
 
 // Filter returns the filter that fetches the document at address. Use it in place
@@ -119,6 +118,6 @@ func laterDate(a, b nostr.Timestamp) nostr.Timestamp {
 
 func cloneEvent(evt *nostr.Event) *nostr.Event {
 	clone := *evt
-	clone.Tags = tagset.Clone(evt.Tags)
+	clone.Tags = events.CloneTags(evt.Tags)
 	return &clone
 }

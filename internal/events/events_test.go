@@ -93,3 +93,9 @@ func TestOnlyAnAddressableKindHasAnIdentifier(t *testing.T) {
 		assert.Equal(t, nostr.EntityPointer{Kind: kind, PublicKey: evt.PubKey, Identifier: identifier}, events.Address(evt))
 	}
 }
+
+func TestACloneOfTagsSharesNothing(t *testing.T) {
+	original := nostr.Tags{{"t", "a"}}
+	events.CloneTags(original)[0][1] = "changed"
+	assert.Equal(t, nostr.Tags{{"t", "a"}}, original)
+}

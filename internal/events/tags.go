@@ -65,3 +65,12 @@ func AddTags(evt *nostr.Event, tags ...nostr.Tag) {
 		SetTags(evt, slices.Concat(evt.Tags, tags))
 	}
 }
+
+// CloneTags copies tags down to their elements; go-nostr's CloneDeep returns nothing.
+func CloneTags(tags nostr.Tags) nostr.Tags {
+	clone := make(nostr.Tags, len(tags))
+	for i, tag := range tags {
+		clone[i] = append(nostr.Tag{}, tag...)
+	}
+	return clone
+}

@@ -2,11 +2,11 @@ package relayconn
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/internal/opaque"
 	"github.com/nostracl/nostracl/nip42"
 )
@@ -44,10 +44,7 @@ func (c *Conn) startSigning(unsigned nostr.Event) {
 func (c *Conn) askSigner(a *account) context.CancelFunc {
 	a.signing.askedAt = time.Now()
 	evt := a.signing.unsigned
-	evt.Tags = slices.Clone(evt.Tags) // Signers may change what they are given.
-	for i, tag := range evt.Tags {
-		evt.Tags[i] = slices.Clone(tag)
-	}
+	evt.Tags = events.CloneTags(evt.Tags)                     // Signers may change what they are given.
 	evt.CreatedAt = nostr.Timestamp(a.signing.askedAt.Unix()) // Relays reject an old AUTH event.
 	ctx, cancel := context.WithCancel(c.ctx)
 	go func() {

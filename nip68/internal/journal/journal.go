@@ -12,6 +12,7 @@ import (
 
 	"github.com/nbd-wtf/go-nostr"
 
+	"github.com/nostracl/nostracl/internal/events"
 	"github.com/nostracl/nostracl/nip68/internal/ledger"
 	"github.com/nostracl/nostracl/nip68/internal/tagset"
 	"github.com/nostracl/nostracl/nip68/internal/vault"
@@ -85,8 +86,8 @@ func (j *Journal) append(e entry, edit Edit) {
 	if len(j.entries) == 0 {
 		j.before, j.after = before.Content, before.Content
 	}
-	e.removedTags = tagset.Clone(tagset.Without(before.Tags, after.Tags))
-	e.addedTags = tagset.Clone(tagset.Without(after.Tags, before.Tags))
+	e.removedTags = events.CloneTags(tagset.Without(before.Tags, after.Tags))
+	e.addedTags = events.CloneTags(tagset.Without(after.Tags, before.Tags))
 	e.toBefore, e.toAfter = spliceBetween(j.after, before.Content), spliceBetween(before.Content, after.Content)
 	e.grants = edit.Grants
 	j.entries, j.after = append(slices.Clip(j.entries), e), after.Content

@@ -10,15 +10,6 @@ import (
 	"github.com/nbd-wtf/go-nostr"
 )
 
-// Clone copies tags down to their elements; go-nostr's CloneDeep returns nothing.
-func Clone(tags nostr.Tags) nostr.Tags {
-	clone := make(nostr.Tags, len(tags))
-	for i, tag := range tags {
-		clone[i] = append(nostr.Tag{}, tag...)
-	}
-	return clone
-}
-
 // Equal reports whether a and b have the same tags in the same order.
 func Equal(a, b nostr.Tags) bool { return slices.EqualFunc(a, b, slices.Equal) }
 

@@ -31,9 +31,3 @@ func TestMerge(t *testing.T) {
 		assert.Equal(t, tags(c.want), tagset.Merge(tags(c.base), tags(c.mine), tags(c.theirs)), name)
 	}
 }
-
-func TestACloneSharesNothing(t *testing.T) {
-	original := tags("t,a")
-	tagset.Clone(original)[0][1] = "changed"
-	assert.Equal(t, tags("t,a"), original)
-}
